@@ -1,0 +1,49 @@
+"""How a planner weighs the evidence that it expects for several pairs."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..models.model import Array
+from .terms import Pair
+
+
+class Goal(Protocol):
+    """`evidence` is in nats, (pairs, candidates). Only ratios and order matter, not scale."""
+
+    @property
+    def pairs(self) -> tuple[Pair, ...]: ...
+
+    def value(self, evidence: Array) -> Array:
+        """The larger the better, (candidates,)."""
+        ...
+
+    def weights(self, evidence: Array) -> Array:
+        """The gradient of `value` at one candidate's evidence, (pairs,)."""
+        ...
+
+
+class Quickest(NamedTuple):
+    """The least sum of delays, each of which is inverse to its pair's evidence."""
+
+    pairs: tuple[Pair, ...]
+
+    def value(self, evidence: Array) -> Array:
+        return -(1 / (evidence + 1e-3 * evidence.max() + 1e-100)).sum(axis=0)
+
+    def weights(self, evidence: Array) -> Array:
+        return (evidence / (evidence.max() + 1e-100) + 1e-3) ** -2
+
+
+class Surest(NamedTuple):
+    """The least Bhattacharyya bound on a wrong verdict: Σ √(pᵢ pⱼ) exp(−evidence / 4)."""
+
+    pairs: tuple[Pair, ...]
+    log_doubt: Array  # ln √(pᵢ pⱼ), (pairs,)
+
+    def value(self, evidence: Array) -> Array:
+        return -np.logaddexp.reduce(self.log_doubt[:, None] - evidence / 4, axis=0)
+
+    def weights(self, evidence: Array) -> Array:
+        exponent = self.log_doubt - evidence / 4
+        return np.exp(exponent - exponent.max())

@@ -1,0 +1,122 @@
+"""The receding-horizon planner: the most telling probe within the limits, redesigned as data comes.
+
+Each pair's term is convex in the probe, so its tangent is a lower bound and a linearised step
+improves it. Steps find only a nearby optimum, so they start from the best of the last plan and
+a few square waves.
+"""
+
+import numpy as np
+
+from ..models.model import Array
+from .corridor import Corridor
+from .goals import Goal
+from .limits import Limits
+from .step import Stepper
+from .survey import Ensemble, Survey, directions
+from .terms import Grid, Lookahead, Outlook, Pair, Terms
+
+_KNOTS_PER_PERIOD = 12
+_MOST_KNOTS = 40
+_LONGEST_VIEW = 1200  # samples × outputs, beyond the horizon
+_STEPS = 2
+
+
+def choose_grid(ensemble: Ensemble, periods: Array, horizon: int, lead: int) -> Grid:
+    """Knots fine enough for the quickest useful wave, and a view long enough for the slowest."""
+    growth = max(np.abs(np.linalg.eigvals(model.a)).max() for model in ensemble.models)
+    longest = int(np.log(1e6) / np.log(max(growth, 1.001)))  # an unstable prediction soon swamps the rest
+    horizon = max(min(horizon, longest), 2)
+    spacing = int(np.clip(round(periods.min() / _KNOTS_PER_PERIOD), 1, max(horizon // 10, 1)))
+    knots = min(horizon // spacing, _MOST_KNOTS)
+    view = min(int(1.5 * periods.max()), _LONGEST_VIEW // ensemble.models[0].outputs, longest)
+    return Grid(lead - 1, knots, spacing, max(view - knots * spacing, 0))
+
+
+class Planner:
+    """One asset's planner. Use it from one thread at a time."""
+
+    def __init__(self, lookahead: Lookahead, limits: Limits, survey: Survey, patience: float) -> None:
+        """Evidence `patience` samples ahead counts 1/e: without that, a plan could put off its motion for ever."""
+        self._lookahead, self._limits, self._survey = lookahead, limits, survey
+        self.grid = grid = lookahead.grid
+        self._times = np.arange(1, grid.knots + 1) * grid.spacing
+        self._discount = np.repeat(np.exp(-np.arange(grid.samples) / patience), lookahead.outputs)
+        self._stepper = Stepper(np.exp(-self._times / patience) + 1e-3, grid.spacing, limits.amplitude)
+        self._directions = directions(limits)
+        self._held: tuple[tuple[Pair, ...], Array, tuple[Array, Array, Array]] | None = None
+
+    def terms(self, outlook: Outlook, pairs: tuple[Pair, ...]) -> Terms:
+        """Ḡ and η now. Ḡ is kept for as long as the covariances stay the same."""
+        if self._held is None or self._held[0] != pairs or self._held[1] is not outlook.factor:
+            self._held = pairs, outlook.factor, self._lookahead.matrices(pairs, outlook.factor)
+        return self._lookahead.terms(self._held[2], outlook)
+
+    def press(self, outlook: Outlook, corridor: Corridor, goal: Goal) -> Array:
+        """The probe at full effort, (samples, inputs). It may end anywhere."""
+        terms = self.terms(outlook, goal.pairs)
+        starts = corridor.follow(outlook.start, self._starts(outlook, goal.pairs), self.grid.spacing)
+        knots = first = starts[self._values(terms, goal, starts).argmax()]
+        self._stepper.confine(corridor, outlook.start)
+        for _ in range(_STEPS):
+            knots = self._stepper.step(knots, self._gradient(terms, goal, knots))
+        # The solver keeps the limits only to its accuracy, and tolerances spoil the convexity.
+        both = np.array([corridor.follow(outlook.start, knots, self.grid.spacing), first])
+        return self._samples(outlook.start, both[self._values(terms, goal, both).argmax()])
+
+    def move(
+        self, outlook: Outlook, corridor: Corridor, pairs: tuple[Pair, ...], evidence: float, least: Array
+    ) -> tuple[Array, int] | None:
+        """The shortest single move that should give each pair `evidence`, and the samples it takes to.
+
+        Evidence grows with the square of a move and wear only in proportion, so one sharp move
+        beats many small ones. None if even the largest falls far short. `least` bounds its size.
+        """
+        terms, start = self.terms(outlook, pairs), outlook.start
+        signs = np.vstack([self._directions, -self._directions])
+        reach = np.where(signs > 0, corridor.high - start, start - corridor.low) * signs
+        floor = np.minimum(np.where(reach != 0, 1.2 * least / (np.abs(reach) + 1e-300), 0).max(axis=1), 1)
+        share = np.ones(len(reach))
+        for _ in range(3):  # smaller moves are over sooner, so the square law is not exact
+            gained = self._moves(terms, corridor, start, share[:, None] * reach)[1].sum(axis=1).min(axis=0)
+            share = np.clip(share * np.sqrt(evidence / (gained + 1e-300)), floor, 1)
+        knots, gains = self._moves(terms, corridor, start, share[:, None] * reach)
+        gained = gains.sum(axis=1).min(axis=0)
+        if gained.max() < evidence / 3:
+            return None
+        # Of equal moves, the one that ends nearest to zero.
+        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(knots[:, -1])) / (self._limits.amplitude + 1e-300)
+        best = (np.minimum(gained, evidence) ** 2 / (travel.sum(axis=1) + 1e-300)).argmax()
+        needed = 0.9 * np.minimum(gains[:, :, best].sum(axis=1), 2 * evidence)
+        rows = (gains[:, :, best].cumsum(axis=1) >= needed[:, None]).argmax(axis=1).max()
+        return self._samples(start, knots[best]), int(rows) // self._lookahead.outputs + 1
+
+    def _moves(self, terms: Terms, corridor: Corridor, start: Array, sizes: Array) -> tuple[Array, Array]:
+        """Each move's knots, and the evidence that it alone brings, (pairs, rows, moves)."""
+        wanted = np.repeat((start + sizes)[:, None], self.grid.knots, axis=1)
+        knots = corridor.follow(start, wanted, self.grid.spacing)
+        alone = Terms(terms.gain, np.zeros(1))
+        return knots, np.square(alone.gaps((knots - start).reshape(len(knots), -1).T)[0]) / 2
+
+    def _starts(self, outlook: Outlook, pairs: tuple[Pair, ...]) -> Array:
+        """(candidates, knots, inputs): the last plan, and squares at the pairs' best periods."""
+        previous = np.concatenate([outlook.previous, np.zeros((1, len(outlook.start)))])
+        periods = np.array(sorted({self._survey.period[pair] for pair in pairs[:3]}))
+        phases = 2 * np.pi * (self._times / periods[:, None, None] + (np.arange(4)[:, None] + 0.1) / 4)
+        waves = np.sign(np.sin(phases)).reshape(-1, 1, len(self._times), 1)
+        squares = waves * (self._directions * self._limits.amplitude)[:, None]
+        shifted = previous[np.minimum(self._times - 1, len(previous) - 1)]
+        return np.concatenate([shifted[None], squares.reshape(-1, *shifted.shape)])
+
+    def _values(self, terms: Terms, goal: Goal, candidates: Array) -> Array:
+        gaps = terms.gaps(candidates.reshape(len(candidates), -1).T)[0]
+        return goal.value(self._discount @ np.square(gaps) / 2)
+
+    def _gradient(self, terms: Terms, goal: Goal, knots: Array) -> Array:
+        gaps, blocks = terms.gaps(knots.reshape(-1, 1))
+        early = gaps[..., 0] * self._discount
+        pull = np.sign(blocks[..., 0]) * (early * goal.weights((early * gaps[..., 0]).sum(axis=1) / 2)[:, None])[:, None]
+        pull[:, 1:] *= -1
+        return (pull.ravel() @ terms.gain.reshape(-1, knots.size)).reshape(knots.shape)
+
+    def _samples(self, start: Array, knots: Array) -> Array:
+        return self._lookahead.basis[: self._times[-1]] @ np.concatenate([start[None], knots])

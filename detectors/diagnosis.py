@@ -1,0 +1,100 @@
+"""All sequential tests of one plant, stepped so that the cut into blocks cannot matter.
+
+Whatever is not decided on an exact sample is reviewed at fixed counts of samples.
+"""
+
+from collections.abc import Sequence
+
+from ..models.model import Array
+from .actuator import TICK, WatchMode
+from .findings import Event, Finding
+from .hints import likely_cause
+from .hypotheses import Hypotheses, Settings
+from .identify import IdentifyMode
+from .inputs import Motion
+from .recent import Recent
+from .sensors import Sensors
+
+
+class Diagnosis:
+    """A sensor fault comes first: while it lasts, the readings say nothing of the actuator."""
+
+    def __init__(self, hypotheses: Hypotheses, settings: Settings, outputs: Sequence[str]) -> None:
+        self._hypotheses, self._settings, self._outputs = hypotheses, settings, outputs
+        self._recent = Recent(hypotheses.models[0])
+        self._motion = Motion(settings.min_motion, settings.window)
+        self.sensors = Sensors(hypotheses.models, outputs, settings)
+        self.mode = (
+            IdentifyMode(hypotheses, settings, self._cause)
+            if settings.confidence
+            else WatchMode(hypotheses, settings, outputs, self._cause)
+        )
+        self.now = 0  # samples since the start, those that never arrived included
+
+    @property
+    def finding(self) -> Finding:
+        return self.sensors.finding or self.mode.finding
+
+    def feed(self, u: Array, y: Array, margin: Array | None) -> list[tuple[int, Finding]]:
+        """Each change of `finding`, with the index of the sample that brought it."""
+        changes: list[tuple[int, Finding]] = []
+        counts = self._motion.apply(u)
+        last, done = self.finding, 0
+        while done < len(u):
+            suspended = self.sensors.finding is not None
+            room = 10 - self.now % 10 if suspended else self.mode.room(self.now)
+            start, end = done, done + self.sensors.scan(y[done : done + room])
+            self._recent.add(u[start:end], y[start:end])
+            while done < end and not suspended:
+                part = slice(done, end)
+                done += self.mode.take(
+                    self.now + done - start,
+                    u[part],
+                    y[part],
+                    None if margin is None else margin[part],
+                    None if counts is None else counts[part],
+                )
+                if done < end and self.mode.finding != last:
+                    changes.append((done - 1, last := self.mode.finding))
+            done, self.now = end, self.now + end - start
+            self._conclude(suspended, reviewed=end - start == room)
+            if self.finding != last:
+                changes.append((done - 1, last := self.finding))
+        return changes
+
+    def skip(self, count: int) -> None:
+        """Samples never arrived."""
+        self.now += count
+        self._recent.clear()
+        if not self.sensors.finding:
+            self.mode.skip(self.now, count)
+
+    def resume(self, finding: Finding) -> None:
+        """Start afresh from a stored finding, or from none after a repair."""
+        self.sensors = Sensors(self._hypotheses.models, self._outputs, self._settings)
+        self.mode.resume(self.now, finding)
+
+    def _conclude(self, suspended: bool, *, reviewed: bool) -> None:
+        if self.now % TICK == 0:
+            self.sensors.tick(self._recent)
+            self.mode.tick()
+        if self.sensors.finding:
+            if suspended and reviewed:
+                self.sensors.review(self._recent)
+        elif suspended:
+            self.mode.resume(self.now)
+        elif reviewed:
+            self.mode.review(self.now)
+            if self.now % TICK == 0 and self.mode.finding.event is Event.UNEXPLAINED:
+                self._blame_still_sensors()
+
+    def _blame_still_sensors(self) -> None:
+        """A sensor too coarse to be judged by its noise is frozen if it has not moved with the command."""
+        u = self._recent.u[-TICK:]
+        for test in self.sensors.frozen:
+            if test.repeats >= 2 * TICK and (u[1:] != u[:-1]).any():
+                test.declare()
+                self.sensors.conclude()
+
+    def _cause(self) -> str:
+        return likely_cause(self._recent, self._hypotheses.models[0], self._outputs, self._settings.sigma_bar)

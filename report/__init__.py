@@ -1,0 +1,3 @@
+"""Plots, HTML reports and the dashboard."""
+
+__all__: list[str] = []

@@ -1,0 +1,115 @@
+"""What follows from a configuration alone. It is computed once, for all monitors that use it."""
+
+import math
+import threading
+import weakref
+from functools import cached_property
+
+import numpy as np
+
+from ..design.planner import Planner, choose_grid
+from ..design.survey import Ensemble, survey
+from ..design.terms import Lookahead
+from ..detectors.hypotheses import Hypotheses, Settings
+from ..detectors.windows import WindowModels
+from ..models.noise import per_channel
+from .config import Config
+
+_HOPELESS = 200_000  # samples; a pair that takes longer than this to tell apart is not worth probing for
+_SHARED: "weakref.WeakKeyDictionary[Config, Basis]" = weakref.WeakKeyDictionary()
+
+
+def basis_of(config: Config) -> "Basis":
+    if config not in _SHARED:
+        _SHARED[config] = Basis(config)
+    return _SHARED[config]
+
+
+class Basis:
+    """Times are in samples and evidence in nats."""
+
+    def __init__(self, config: Config) -> None:
+        decision, probe, sample_time = config.decision, config.probe, config.plant.sample_time
+        self.limits, self._horizon, self._sample_time = config.limits, probe.horizon, sample_time
+        self.names = tuple(model.name for model in config.models)
+        self.windows = WindowModels(config.models)
+        self.hypotheses = Hypotheses(config.models, decision.sigma_bar)
+        plain = Ensemble(self.hypotheses.bank.plain, self.hypotheses.spread)
+        self.survey = survey(plain, config.limits)
+        between_alarms = decision.false_alarm_days * 86400 / sample_time
+        threshold = max(math.log((len(self.names) - 1) * between_alarms), 2.0) * decision.threshold_factor
+        # [true, tested]: about how long full effort takes to refute the tested condition.
+        self.delay = threshold / np.maximum(self.survey.rate, 1e-300) + self.survey.period / 4
+        self.tellable = self.delay < _HOPELESS
+        faults = self.tellable[1 : len(self.names), 0]
+        self.slowest = float(self.delay[1 : len(self.names), 0][faults].max(initial=0.0))
+        self.deadline = None if probe.detect_within is None else probe.detect_within / sample_time
+        patience = max(10 * probe.horizon, round(3 * self.slowest))
+        self.settings = Settings(
+            threshold=threshold,
+            caution=decision.threshold_factor,
+            sigma_bar=decision.sigma_bar,
+            memory=patience if self.deadline is None else max(round(1.5 * self.deadline), round(3 * self.slowest), 100),
+            patience=patience,
+            pause=max(patience, round(self.deadline or 0)),
+            window=decision.window,
+            min_motion=per_channel("min_motion", decision.min_motion, len(config.plant.inputs)),
+            confidence=decision.confidence if decision.mode == "identify" else None,
+        )
+        self._lookaheads: dict[int, Lookahead] = {}
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _periods(self) -> np.ndarray:
+        """The best waves' periods for the pairs of listed models that can be told apart."""
+        listed = slice(len(self.names))
+        periods = self.survey.period[listed, listed][self.tellable[listed, listed]]
+        return periods if len(periods) else np.array([float(self._horizon)])
+
+    def planner(self, lead: int) -> Planner:
+        """A new planner for plans that start `lead` samples after the last one received."""
+        with self._lock:
+            if lead not in self._lookaheads:
+                ensemble = Ensemble(self.hypotheses.bank.models, self.hypotheses.spread)
+                self._lookaheads[lead] = Lookahead(ensemble, choose_grid(ensemble, self._periods, self._horizon, lead))
+        return Planner(self._lookaheads[lead], self.limits, self.survey, max(float(np.median(self._periods)), 16))
+
+    def warnings(self) -> list[str]:
+        """What the limits cannot deliver, and what would."""
+        if not self.limits.amplitude.any():
+            return []
+        found = [
+            f"{self.names[a]!r} and {self.names[b]!r} cannot be told apart by probing within these limits "
+            "and tolerances; raise `amplitude` and `rate`, lower `tolerance`, or merge the two"
+            for a, b in self.inseparable()
+        ]
+        needed = self.late(self.slowest)
+        if self.deadline is not None and needed > self.deadline:
+            # Evidence grows with the square of the probe, but the actuator needs time to answer.
+            lag = min(self._periods.min() / 4, 0.9 * self.slowest)
+            found.append(f"`detect_within` cannot be met: at full effort it takes {needed * self._sample_time:.2g} s; ")
+            if self.deadline < 1.5 * self.late(lag):
+                found[-1] += "the actuator answers too slowly for any limits to help, so allow more time"
+            else:
+                factor = 1.1 * math.sqrt((self.slowest - lag) / (self.deadline / self.late(1.0) - lag))
+                rate = self.limits.fastest * factor / self._sample_time
+                found[-1] += f"`amplitude` = {_shown(self.limits.amplitude * factor)} and `rate` = {_shown(rate)} would"
+                found[-1] += " do, if the actuator's own limits allow them"
+        return found
+
+    def late(self, delay: float) -> float:
+        """The 95th percentile of a delay with this median: evidence with mean h has variance 2h."""
+        threshold = self.settings.threshold
+        spread = 1.645 * math.sqrt(2 / threshold)
+        return delay * (spread / 2 + math.sqrt(1 + spread**2 / 4)) ** 2
+
+    def inseparable(self) -> list[tuple[int, int]]:
+        """Pairs of listed models that neither probing nor their noise levels tell apart."""
+        by_noise = (self.hypotheses.noise_ratio != 1).any(axis=2)
+        apart = self.tellable | self.tellable.T | by_noise
+        return [(a, b) for b in range(len(self.names)) for a in range(b) if not apart[a, b]]
+
+
+def _shown(values: np.ndarray) -> str:
+    numbers = [f"{value:.3g}" for value in values]
+    return numbers[0] if len(numbers) == 1 else f"[{', '.join(numbers)}]"

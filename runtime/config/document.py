@@ -1,0 +1,60 @@
+"""A whole configuration: its tables as written, and the checked object made from them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from ...design.limits import Limits
+from ...models import Model
+from .decision import DecisionTable
+from .design import DesignTable
+from .fields import Table
+from .links import MqttTable
+from .plant import ModelTable, NoiseTable, PlantTable
+from .probe import ProbeTable
+
+FORMAT_VERSION = 1
+MAX_MODELS = 32
+
+
+class Document(Table, frozen=True, kw_only=True):
+    version: int = FORMAT_VERSION
+    plant: PlantTable
+    noise: NoiseTable = NoiseTable()
+    model: Annotated[tuple[ModelTable, ...], msgspec.Meta(min_length=1, max_length=MAX_MODELS)]
+    probe: ProbeTable = ProbeTable()
+    decision: DecisionTable = DecisionTable()
+    design: DesignTable = DesignTable()
+    mqtt: MqttTable = MqttTable()
+
+
+@dataclass(frozen=True, eq=False)
+class Config:
+    """A checked configuration, from `load_config` or `parse_config`. The first model is the healthy one."""
+
+    document: Document
+    models: tuple[Model, ...]
+    limits: Limits
+    path: Path | None
+
+    @property
+    def plant(self) -> PlantTable:
+        return self.document.plant
+
+    @property
+    def probe(self) -> ProbeTable:
+        return self.document.probe
+
+    @property
+    def decision(self) -> DecisionTable:
+        return self.document.decision
+
+    @property
+    def design(self) -> DesignTable:
+        return self.document.design
+
+    @property
+    def mqtt(self) -> MqttTable:
+        return self.document.mqtt

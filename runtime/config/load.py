@@ -1,0 +1,83 @@
+"""Reading and checking a configuration."""
+
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ...models import Model, ModelError
+from ...models.compare import identical
+from ...models.noise import per_channel
+from ..errors import ConfigError
+from .document import FORMAT_VERSION, Config, Document
+from .explain import explain
+from .plant import make_model
+from .probe import make_limits
+from .text import read_text
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read a TOML configuration. Raises `ConfigError`, which names the file, the key and the remedy."""
+    path = Path(path)
+    try:
+        tables = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: this is not valid TOML: {error}; correct that line") from None
+    return parse_config(tables, path=path)
+
+
+def parse_config(tables: Mapping[str, Any], *, path: str | os.PathLike[str] | None = None) -> Config:
+    """Check a configuration given as dictionaries, where a model may be `{"system": control.tf(…), …}`."""
+    try:
+        return _checked(tables, None if path is None else Path(path))
+    except ValueError as error:
+        problem = explain(error, tables) if isinstance(error, msgspec.ValidationError) else error
+        raise ConfigError(f"{path or 'configuration'}: {problem}") from None
+
+
+def with_changes(config: Config, **changes: Mapping[str, Any]) -> Config:
+    """A checked copy with some keys replaced, as in `with_changes(config, probe={"enabled": False})`."""
+    tables = _plain(config.document)
+    for name, keys in changes.items():
+        tables[name] = {**(tables[name] or {}), **keys}
+    return parse_config(tables, path=config.path)
+
+
+def _plain(value: Any) -> Any:
+    """Tables as dictionaries and numpy values as Python's own."""
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.structs.asdict(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _checked(tables: Mapping[str, Any], path: Path | None) -> Config:
+    if (version := tables.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise ValueError(f"`version` is {version!r}, but this probeloop reads {FORMAT_VERSION}; upgrade probeloop")
+    document = msgspec.convert(_plain(tables), Document)
+    models: list[Model] = []
+    for table in document.model:
+        try:
+            models.append(make_model(table, document.plant, document.noise))
+        except ModelError as error:
+            raise ValueError(f"[[model]] {table.name!r}: {error}") from None
+    if len(models) < 2:
+        raise ValueError("there is only one [[model]]; add at least one fault to tell it from")
+    for first, second in itertools.combinations(models, 2):
+        if first.name == second.name:
+            raise ValueError(f"two models have the `name` {first.name!r}; rename one")
+        if identical(first, second):
+            raise ValueError(
+                f"the models {first.name!r} and {second.name!r} are identical, "
+                "so no probe can tell them apart; remove or change one"
+            )
+    per_channel("min_motion", document.decision.min_motion, len(document.plant.inputs))
+    return Config(document, tuple(models), make_limits(document.probe, document.plant), path)

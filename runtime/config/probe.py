@@ -1,0 +1,57 @@
+"""The `[probe]` table, and the limits that it sets together with `[plant]`."""
+
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from ...design.limits import Limits
+from ...models.noise import per_channel
+from .fields import NonNegative, PerChannel, Positive, Table
+from .plant import PlantTable
+
+MAX_LEAD = 1000
+_MAX_RUN_OUT = 20_000  # samples; a longer plan is too large a message to send every block
+
+
+class ProbeTable(Table, frozen=True, kw_only=True):
+    enabled: bool = False
+    amplitude: NonNegative | tuple[NonNegative, ...] | None = None
+    rate: PerChannel | None = None
+    horizon: Annotated[int, msgspec.Meta(ge=2, le=2000)] = 100
+    lead: Annotated[int, msgspec.Meta(ge=1, le=MAX_LEAD)] | None = None
+    detect_within: Positive | None = None
+    hold_cost: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        if self.enabled and not np.any(self.amplitude or 0):
+            raise ValueError("`enabled` needs an `amplitude` above zero: the most the probe may add to the command")
+
+
+def make_limits(probe: ProbeTable, plant: PlantTable) -> Limits:
+    """Every limit per input, with rates per sample. Without an amplitude the probe may not move."""
+    inputs = len(plant.inputs)
+
+    def step(key: str, rate: float | tuple[float, ...] | None) -> np.ndarray:
+        return np.full(inputs, np.inf) if rate is None else per_channel(key, rate, inputs) * plant.sample_time
+
+    try:
+        low, high = np.broadcast_to(np.array(plant.input_range or (-np.inf, np.inf), float), (inputs, 2)).T
+        valid = (low < high).all()
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("`input_range` must be [low, high] with low below high, or one such pair per input")
+    limits = Limits(
+        amplitude=per_channel("amplitude", probe.amplitude, inputs),
+        step=step("rate", probe.rate),
+        low=low,
+        high=high,
+        input_step=step("input_rate", plant.input_rate),
+    )
+    if (limits.amplitude > _MAX_RUN_OUT * limits.fastest).any():
+        raise ValueError(
+            f"at this `rate` the probe needs over {_MAX_RUN_OUT} samples to return to zero; "
+            "lower `amplitude` or raise the rate (it is per second)"
+        )
+    return limits

@@ -1,0 +1,122 @@
+"""The messages between device, monitor and operator, and their JSON form."""
+
+import json
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+import numpy as np
+
+from ..models.model import Array
+from .errors import MessageError
+
+State = Literal["unverified", "healthy", "fault", "unknown", "stale"]
+Instruction = Literal["enable", "disable", "test", "reset"]
+LARGEST_SEQ = 2**62
+_Seq = Annotated[int, msgspec.Meta(ge=0, le=LARGEST_SEQ)]
+_Signal = list[float | list[float | None] | None]
+
+
+class Samples(msgspec.Struct, frozen=True):
+    """Consecutive samples from `seq` on: numbers for one channel, lists for several; None if missing.
+
+    `y[k]` is measured at sample k, `u[k]` is the whole input from k to k + 1, and `probe[k]` the
+    probe's share of it. A device sets `inhibit` while it must not be probed.
+    """
+
+    seq: _Seq
+    u: _Signal
+    y: _Signal
+    probe: _Signal | None = None
+    inhibit: bool = False
+
+
+class Control(msgspec.Struct, frozen=True):
+    """An operator's command."""
+
+    command: Instruction
+
+
+class _FromMonitor(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag=str.lower):
+    schema: int = 1
+    asset: str | None = None  # these two are set on a live link
+    time: str | None = None
+
+
+class Plan(_FromMonitor, frozen=True):
+    """The device adds `values[i]` to its command at sample `seq + i`."""
+
+    seq: _Seq
+    values: list[float | list[float]]
+
+
+class Window(_FromMonitor, frozen=True):
+    """The paper's verdict on the window that ends at `seq`. It is not an alarm.
+
+    `health_index` says how far the actuator has moved towards each fault, from 0 to 1; it is
+    None until the actuator has moved enough to tell.
+    """
+
+    seq: int
+    selected: str
+    candidates: list[str]
+    sigma_hat_sq: dict[str, float]
+    limit: dict[str, float]
+    health_index: dict[str, float | None] = {}
+
+
+class Status(_FromMonitor, frozen=True):
+    """The confirmed condition. `seq` is the sample at which the evidence sufficed; None before the first."""
+
+    seq: int | None
+    state: State
+    model: str | None
+    candidates: list[str]
+    reason: str
+
+
+Message = Plan | Window | Status
+_T = TypeVar("_T")
+
+
+def encode(message: msgspec.Struct) -> bytes:
+    """Compact JSON, in which a value that is not finite is `null`."""
+    return msgspec.json.encode(message)
+
+
+def decode(payload: bytes | bytearray | str, kind: type[_T]) -> _T:
+    """The message of that kind, ignoring unknown keys. Raises `MessageError`."""
+    try:
+        try:
+            return msgspec.json.decode(payload, type=kind)
+        except msgspec.DecodeError:
+            # Many encoders write NaN and Infinity, which strict JSON lacks, or 12.0 for 12.
+            loose = json.loads(payload)
+            if isinstance(loose, dict) and isinstance(seq := loose.get("seq"), float) and seq.is_integer():
+                loose["seq"] = int(seq)
+            return msgspec.convert(loose, kind)
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise MessageError(f"not a valid {kind.__name__.lower()} message: {error!s:.200}") from None
+
+
+def to_array(name: str, signal: Any, channels: int) -> Array:
+    """A signal as (samples, channels), with NaN for whatever is missing or absurd."""
+    try:
+        try:
+            array = np.array(signal, dtype=float)
+        except ValueError:
+            array = np.array([[None] * channels if row is None else row for row in signal], dtype=float)
+        if array.ndim == 1 and (channels == 1 or np.isnan(array).all()):
+            array = array[:, None] if channels == 1 else np.full((len(array), channels), np.nan)
+    except (ValueError, TypeError, OverflowError):
+        array = np.empty(0)
+    if array.ndim != 2 or array.shape[1] != channels:
+        form = "one number" if channels == 1 else f"a list of {channels} numbers"
+        raise MessageError(f"`{name}` must hold {form} for each sample")
+    if not np.abs(array).max(initial=0.0) < 1e50:  # squares of squares must stay finite
+        array[~(np.abs(array) < 1e50)] = np.nan
+    return array
+
+
+def to_signal(array: Array) -> list[Any]:
+    """The inverse of `to_array`."""
+    return (array[:, 0] if array.shape[1] == 1 else array).tolist()

@@ -1,0 +1,157 @@
+"""From a demand to a plan that the guard has passed, in three steps so that the solve can run elsewhere."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..design.corridor import Corridor, corridor, run_out
+from ..design.planner import Planner
+from ..design.terms import Outlook
+from ..detectors.diagnosis import Diagnosis
+from ..models.model import Array
+from .basis import Basis
+from .config import Config
+from .effort import Demand, Effort, Policy
+from .expectation import Expectation
+from .guard import Guard
+from .messages import Plan, to_signal
+from .throttle import Throttle
+from .timeline import Timeline
+
+_LOG = logging.getLogger("probeloop")
+
+
+@dataclass(eq=False)
+class PlanTask:
+    """One re-plan. `solve` touches nothing but the planner, so it may run in another thread."""
+
+    seq: int
+    revision: int
+    demand: Demand
+    outlook: Outlook
+    corridor: Corridor
+    planner: Planner
+    least_move: Array
+    hold: int  # samples for which a plan stays at its last value
+    values: Array | None = None
+    settles: int = 0  # samples until a move has brought its evidence
+    failure: str = "it was never run"
+
+    def solve(self) -> None:
+        """Never raises: a failure is reported when the task is committed."""
+        try:
+            with np.errstate(all="ignore"):
+                self.values = self._design()
+        except Exception as error:  # whatever went wrong, the last plan is still safe
+            self.failure = f"{type(error).__name__}: {error}"
+
+    def _design(self) -> Array:
+        effort, goal, evidence = self.demand
+        if effort is Effort.REST:
+            return np.zeros((0, len(self.outlook.start)))
+        if effort is Effort.HOLD:
+            return np.tile(self.outlook.start, (self.hold, 1))
+        if effort is Effort.MOVE and (
+            move := self.planner.move(self.outlook, self.corridor, goal.pairs, evidence, self.least_move)
+        ):
+            values, self.settles = move
+            return np.concatenate([values, np.tile(values[-1], (self.hold + self.settles, 1))])
+        return self.planner.press(self.outlook, self.corridor, goal)
+
+
+class Probing:
+    """One asset's probe: what is committed, and when that should change."""
+
+    def __init__(self, config: Config, basis: Basis, counters: Counter[str]) -> None:
+        self._basis, self._counters, self._horizon = basis, counters, config.probe.horizon
+        self._guard, self._throttle = Guard(config), Throttle()
+        self._policy = Policy(basis, config.probe.hold_cost * config.plant.sample_time)
+        self._planners: dict[int, Planner] = {}
+        self._revision = 0
+        self._block = 1
+        self.restart()
+
+    def restart(self) -> None:
+        """The device counts anew, so it holds no plan."""
+        self._timeline = Timeline(len(self._basis.limits.amplitude))
+        self._expectation = Expectation(len(self._basis.limits.amplitude))
+        self._effort, self._since, self._settled, self._expires = Effort.REST, 0, 0, 0
+        self._revision += 1
+
+    def interrupt(self) -> None:
+        """The operator has spoken: a solve that is under way answers an old question."""
+        self._policy.wake()
+        self._revision += 1
+
+    def note(self, seq: int, u: Array, probe: Array | None) -> None:
+        """Samples have arrived."""
+        self._block = len(u)
+        self._expectation.note(seq, u, probe, self._timeline)
+
+    def prepare(self, diagnosis: Diagnosis, last: int, lead: int, *, allowed: bool) -> PlanTask | None:
+        """The re-plan that is due after sample `last`, if any."""
+        seq = last + lead
+        if allowed:
+            demand = self._policy.demand(diagnosis, lead + self._block // 2)
+        else:
+            demand = Demand(Effort.REST)
+        if demand.effort in (Effort.REST, Effort.HOLD) and self._timeline.end <= seq:
+            return None
+        if lead not in self._planners:
+            self._planners = {lead: self._basis.planner(lead)}
+        planner = self._planners[lead]
+        command = self._expectation.command(planner.grid.reach)
+        probe = self._timeline.between(last, max(self._timeline.end, seq))
+        room, start = corridor(self._basis.limits, command), probe[lead - 1]
+        at_rest = demand.effort is Effort.HOLD and not start.any()
+        if at_rest or not self._expectation.known or not room.holds(start):
+            demand = Demand(Effort.REST)
+        if not self._due(demand.effort, last, seq, planner.grid.spacing, room.holds(probe[lead:])):
+            return None
+        state = diagnosis.mode.filtering.state
+        outlook = Outlook(state.mean[:, :, 0], state.factor, command, probe[1:lead], start, probe[lead:])
+        hold = max(self._horizon, 4 * (self._block + lead))
+        return PlanTask(seq, self._revision, demand, outlook, room, planner, self._basis.settings.min_motion, hold)
+
+    def commit(self, task: PlanTask, last: int) -> Plan | None:
+        """The plan, unless it is overtaken, late, failed or unsafe: then the last one runs out."""
+        if task.revision != self._revision:
+            return None
+        if task.values is None:
+            return self._refuse("failed_solves", f"the planner failed ({task.failure})")
+        if task.seq <= last:
+            return self._refuse("late_plans", f"a plan was ready {last - task.seq + 1} samples late")
+        outlook, limits, lead = task.outlook, self._basis.limits, len(task.outlook.committed) + 1
+        end = task.values[-1] if len(task.values) else outlook.start
+        if not np.isfinite(end).all() or (np.abs(end) > limits.amplitude).any():
+            return self._refuse("unsafe_plans", "a plan ends outside `amplitude`")
+        values = np.concatenate([task.values, run_out(end, limits, outlook.command, lead + len(task.values))])
+        path = outlook.command.path(lead - 1, len(values) + 1)
+        if objection := self._guard.objection(values, outlook.start, path):
+            return self._refuse("unsafe_plans", f"the guard stopped a plan that {objection}")
+        self._timeline.replace(task.seq, values, last)
+        self._revision += 1
+        self._effort = Effort.PRESS if task.demand.effort is Effort.MOVE and not task.settles else task.demand.effort
+        self._since, self._expires = last, task.seq + len(task.values) - task.hold // 2
+        self._settled = task.seq - lead + task.settles
+        self._counters["plans"] += 1
+        return Plan(task.seq, to_signal(values))
+
+    def _due(self, effort: Effort, last: int, seq: int, spacing: int, fits: bool) -> bool:
+        """Whether a new plan would differ from the committed one."""
+        if effort is Effort.REST:
+            return self._effort is not Effort.REST
+        if not fits:
+            return True
+        if effort is Effort.HOLD:
+            return self._effort is Effort.PRESS or (self._effort is not Effort.REST and seq >= self._expires)
+        if self._effort is Effort.PRESS:
+            return last - self._since >= spacing
+        return effort is Effort.PRESS or last >= self._settled
+
+    def _refuse(self, counter: str, problem: str) -> None:
+        self._counters[counter] += 1
+        if self._throttle.allows(counter):
+            _LOG.warning("%s; the last safe plan runs out (%d so far)", problem, self._counters[counter])

@@ -1,0 +1,78 @@
+"""Which statuses to publish: the findings, overlaid with what the stream itself shows."""
+
+import numpy as np
+
+from ..detectors.findings import Event, Finding
+from ..models.model import Array
+from .messages import Status
+from .states import Probe, following, opening
+
+_UNUSABLE = "samples arrive but their values are missing; check the sensor and the device"
+
+
+class Reporter:
+    """Depends on the samples alone and never on the plans, which vary with the cut into blocks."""
+
+    def __init__(self, names: tuple[str, ...], *, stale_after: int, ignored_after: int, always_probing: bool) -> None:
+        self._names, self._stale_after, self._ignored_after = names, stale_after, ignored_after
+        self._always_probing = always_probing
+        self.status = opening(names)
+        self.enabled = self.inhibited = False
+        self._finding = Finding(Event.UNSEEN, names)
+        self._silence: str | None = None
+        self._unusable = self._unprobed = 0
+        self._moved, self._last_u = False, np.zeros(0)
+
+    def report(self, seq: int | None, finding: Finding | None = None) -> list[Status]:
+        """Take a finding, or only a change of circumstances."""
+        self._finding = finding = finding or self._finding
+        if self._silence:
+            # Subscribers should still learn of a fault that was confirmed before the silence.
+            faults = finding.candidates if finding.event in (Event.ALARM, Event.NAMED) else ()
+            known = f"; the last finding was a fault ({', '.join(faults)})" if faults else ""
+            finding = Finding(Event.SILENCE, faults, self._silence + known)
+        last, self.status = self.status, following(self.status, seq, finding, self._probe(), self._names)
+        return [] if self.status is last else [self.status]
+
+    def silence(self, seq: int | None, reason: str) -> list[Status]:
+        self._silence = self._silence or reason
+        return self.report(seq)
+
+    def piece(self, u: Array, y: Array) -> int:
+        """How many of these samples can be taken before `stale` might begin or end."""
+        if self._silence or self.status.seq is None:
+            return 1
+        return min(len(u), self._stale_after - self._unusable) if np.isnan(u.sum() + y.sum()) else len(u)
+
+    def note(self, seq: int, u: Array, y: Array, probe: Array | None) -> list[Status]:
+        """A `piece` of samples, ending at `seq`, has been diagnosed."""
+        if self.enabled and not self._moved:
+            still = probe is None and not (u != (self._last_u if len(self._last_u) else u[0])).any()
+            self._moved = not still if probe is None else bool(probe.any())
+        self._last_u = u[-1]
+        if np.isnan(u[-1].sum() + y[-1].sum()):
+            usable = np.flatnonzero(~(np.isnan(u).any(axis=1) | np.isnan(y).all(axis=1)))
+            self._unusable = len(u) - 1 - usable[-1] if len(usable) else self._unusable + len(u)
+        else:
+            self._unusable = 0
+        if self._unusable >= self._stale_after:
+            return self.silence(seq, _UNUSABLE)
+        if self.status.seq is None or (self._silence and not self._unusable):
+            self._silence = None
+            return self.report(seq)
+        return []
+
+    def tick(self, seq: int, samples: int) -> list[Status]:
+        """Every `samples` samples: was a probe to be expected, and did one show?"""
+        expected = self.status.state == "unverified" or (self._always_probing and self.status.state == "healthy")
+        before = self._probe()
+        ignored = expected and self.enabled and not self.inhibited and not self._moved
+        self._unprobed, self._moved = self._unprobed + samples if ignored else 0, False
+        return [] if self._probe() is before else self.report(seq)
+
+    def _probe(self) -> Probe:
+        if not self.enabled:
+            return Probe.OFF
+        if self.inhibited:
+            return Probe.INHIBITED
+        return Probe.IGNORED if self._unprobed >= self._ignored_after else Probe.ACTIVE

@@ -1,0 +1,36 @@
+"""Where a block of samples belongs: next in line, after a gap, seen before, or from a new run."""
+
+from typing import NamedTuple
+
+_LATEST_REPEAT = 1000  # samples, or ten blocks; anything older comes from a device that restarted
+
+
+class Place(NamedTuple):
+    seen: int = 0  # leading samples that are not new
+    gap: int = 0  # samples missing before the block
+    restart: bool = False
+    broken: bool = False  # the plant's state no longer follows from the samples that were used
+
+
+class Sequence:
+    def __init__(self) -> None:
+        self.next: int | None = None
+        self._opening: tuple[int, bytes] | None = None
+        self._old_blocks = 0
+
+    def place(self, seq: int, count: int, content: bytes) -> Place:
+        """`content` tells a repeat of the block at 0 from a device that starts again."""
+        expected = seq if self.next is None else self.next
+        opening = (count, content) if seq == 0 else self._opening
+        restart = expected - seq > max(_LATEST_REPEAT, 10 * count) or (
+            expected > seq == 0 and opening != self._opening
+        )
+        self._opening = opening
+        if not restart and seq + count <= expected:
+            self._old_blocks += 1
+            return Place(seen=count)
+        # Many old blocks in a row may be a restart whose first block was lost.
+        broken, self._old_blocks, self.next = self._old_blocks >= 5, 0, seq + count
+        if restart:
+            return Place(restart=True, broken=True)
+        return Place(max(expected - seq, 0), max(seq - expected, 0), broken=broken or seq > expected)

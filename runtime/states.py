@@ -1,0 +1,88 @@
+"""The published state, as one transition table, and the reason that goes with each state."""
+
+from enum import Enum
+
+from ..detectors.findings import FROZEN, GAIN, OFFSET, Event, Finding
+from .messages import State, Status
+
+_FOUND: dict[Event, State] = {
+    Event.ALARM: "fault",
+    Event.NAMED: "fault",
+    Event.UNEXPLAINED: "unknown",
+    Event.RECOVERED: "healthy",
+    Event.WITHDRAWN: "unverified",
+    Event.SILENCE: "stale",
+}
+# An event that is not listed changes nothing: neither a lack of evidence nor a routine check
+# clears a fault. When samples return after `stale`, the last finding is applied again.
+TRANSITIONS: dict[State, dict[Event, State]] = {
+    "unverified": {**_FOUND, Event.CLEARED: "healthy", Event.UNSEEN: "unverified"},
+    "healthy": {**_FOUND, Event.CLEARED: "healthy", Event.UNSEEN: "unverified"},
+    "fault": _FOUND,
+    "unknown": _FOUND,
+    "stale": {**_FOUND, Event.CLEARED: "healthy", Event.UNSEEN: "unverified"},
+}
+
+
+class Probe(Enum):
+    """What the probe is doing, in the words of an `unverified` status."""
+
+    ACTIVE = "probing to verify it"
+    OFF = "probing is off, so enable it or move the actuator"
+    INHIBITED = "the device inhibits probing"
+    IGNORED = "no probe shows in the samples: the device ignores the plans, loses them, or is at its limits"
+
+
+_SENSOR_FAULTS = {
+    FROZEN: "no longer changes; check the sensor and its wiring",
+    OFFSET: "has an offset; check its mounting and zero it",
+    GAIN: "has a wrong gain; recalibrate or replace it",
+}
+_FIRST = "the actuator has not moved enough lately to show a fault"
+
+
+def opening(names: tuple[str, ...]) -> Status:
+    """The status before the first sample."""
+    return Status(None, "unverified", None, list(names), "waiting for the first samples")
+
+
+def following(last: Status, seq: int | None, finding: Finding, probe: Probe, names: tuple[str, ...]) -> Status:
+    """The status after a finding; `last` itself if nothing changes."""
+    state = TRANSITIONS[last.state].get(finding.event)
+    if state is None:
+        return last
+    named = finding.event is Event.NAMED or state == "healthy"
+    model, candidates = finding.candidates[0] if named else None, list(finding.candidates)
+    reason = _reason(state, finding, probe, names)
+    if (state, model, candidates, reason) == (last.state, last.model, last.candidates, last.reason):
+        return last
+    return Status(seq, state, model, candidates, reason)
+
+
+def stored_finding(status: Status) -> Finding | None:
+    """The finding behind a `fault` or `unknown`."""
+    if status.state == "unknown":
+        return Finding(Event.UNEXPLAINED, cause=status.reason.partition(": ")[2])
+    if status.state != "fault":
+        return None
+    return Finding(Event.NAMED, (status.model,)) if status.model else Finding(Event.ALARM, tuple(status.candidates))
+
+
+def _reason(state: State, finding: Finding, probe: Probe, names: tuple[str, ...]) -> str:
+    cause = f" ({finding.cause})" if finding.cause else ""
+    if state == "unverified":
+        return f"{_FIRST}; {probe.value}"
+    if state == "healthy":
+        return "recent motion rules out every listed fault" + (f", but {probe.value}" if probe is Probe.IGNORED else "")
+    if state == "unknown":
+        return f"no listed model explains the data: {finding.cause}"
+    if state == "stale":
+        return finding.cause
+    if finding.event is Event.ALARM:
+        remedy = "more motion will tell which" if probe is Probe.ACTIVE else f"more motion would tell which, but {probe.value}"
+        return f"a fault is present{cause}; {remedy}"
+    name = finding.candidates[0]
+    kind, _, output = name.partition(":")
+    if name not in names and kind in _SENSOR_FAULTS:
+        return f"the sensor {output} {_SENSOR_FAULTS[kind]}{cause}"
+    return f"the response matches {name} and no other model; inspect the actuator"

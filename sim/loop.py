@@ -1,0 +1,85 @@
+"""Monitor, device and actuator in closed loop, in simulated time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..models.model import Array
+from ..runtime import Config, Device, Monitor, Plan, Samples, Status, Window
+from ..runtime.messages import to_signal
+from .actuator import Actuator
+
+Signal = Callable[[Array], Array]  # sample numbers (samples,) to values (samples,) or (samples, inputs)
+
+
+class Loop:
+    """`command` is the controller's (default: at rest mid-range). A `wave` replaces the planner.
+
+    `sensor` distorts the measurements: it gets the sample numbers and y, and returns the new y.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        actuator: Actuator,
+        *,
+        command: Signal | None = None,
+        wave: Signal | None = None,
+        block: int = 10,
+    ) -> None:
+        self.monitor, self.device, self.actuator = Monitor(config), Device(config), actuator
+        self.sensor: Callable[[Array, Array], Array] | None = None
+        self.statuses: list[Status] = []
+        self.window: Window | None = None  # the latest
+        self.travel = 0.0  # the probe's total variation so far
+        self._command, self._wave, self._block = command, wave, block
+        self._rest = rest_command(config)
+        self._probe = np.zeros((1, len(self._rest)))
+
+    @property
+    def seq(self) -> int:
+        """The number of the next sample."""
+        return self.device.seq
+
+    def run(self, samples: int, until: Callable[[Status], bool] | None = None) -> Status | None:
+        """Run for that long, or to the end of the block in which a new status satisfies `until`."""
+        end = self.seq + samples
+        while self.seq < end:
+            seen = len(self.statuses)
+            self.deliver(self.produce(min(self._block - self.seq % self._block, end - self.seq)))
+            if until and (found := next(filter(until, self.statuses[seen:]), None)):
+                return found
+        return None
+
+    def produce(self, count: int) -> Samples:
+        """Advance the plant, without telling the monitor."""
+        seq, numbers = self.seq, np.arange(self.seq, self.seq + count, dtype=float)
+        commands = np.zeros((count, 1)) + self._rest
+        if self._command:
+            commands[:] = self._command(numbers).reshape(count, -1)
+        if self._wave:
+            values = np.broadcast_to(self._wave(numbers).reshape(count, -1), commands.shape)
+            self.device.receive(Plan(seq, to_signal(values)))
+        probe = self.device.probe(commands)
+        self.travel += float(np.abs(probe - np.concatenate([self._probe, probe[:-1]])).sum())
+        self._probe = probe[-1:]
+        y = self.actuator.advance(commands + probe)
+        y = self.sensor(numbers, y) if self.sensor else y
+        return Samples(seq, to_signal(commands + probe), to_signal(y), to_signal(probe))
+
+    def deliver(self, samples: Samples) -> None:
+        """Hand samples to the monitor, and its plan to the device."""
+        for message in self.monitor.observe(samples) if self._wave else self.monitor.feed(samples):
+            if isinstance(message, Plan):
+                self.device.receive(message)
+            elif isinstance(message, Status):
+                self.statuses.append(message)
+            else:
+                self.window = message
+
+
+def rest_command(config: Config) -> Array:
+    """The operating point, moved inside the range as far as the probe needs."""
+    limits = config.limits
+    room = np.minimum(2 * limits.amplitude, (limits.high - limits.low) / 2)
+    return np.clip(config.models[0].input_offset, limits.low + room, limits.high - room)
