@@ -14,6 +14,11 @@ class Goal(Protocol):
     @property
     def pairs(self) -> tuple[Pair, ...]: ...
 
+    @property
+    def fade(self) -> float:
+        """1 when the plant is in one condition throughout; less when a fault may strike at any time."""
+        ...
+
     def value(self, evidence: Array) -> Array:
         """The larger the better, (candidates,)."""
         ...
@@ -27,6 +32,7 @@ class Quickest(NamedTuple):
     """The least sum of delays, each of which is inverse to its pair's evidence."""
 
     pairs: tuple[Pair, ...]
+    fade: float = 1.0
 
     def value(self, evidence: Array) -> Array:
         return -(1 / (evidence + 1e-3 * evidence.max() + 1e-100)).sum(axis=0)
@@ -40,6 +46,7 @@ class Surest(NamedTuple):
 
     pairs: tuple[Pair, ...]
     log_doubt: Array  # ln √(pᵢ pⱼ), (pairs,)
+    fade: float = 1.0
 
     def value(self, evidence: Array) -> Array:
         return -np.logaddexp.reduce(self.log_doubt[:, None] - evidence / 4, axis=0)

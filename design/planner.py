@@ -11,6 +11,7 @@ from ..models.model import Array
 from .corridor import Corridor
 from .goals import Goal
 from .limits import Limits
+from .onset import Onset
 from .step import Stepper
 from .survey import Ensemble, Survey, directions
 from .terms import Grid, Lookahead, Outlook, Pair, Terms
@@ -28,33 +29,35 @@ def choose_grid(ensemble: Ensemble, periods: Array, horizon: int, lead: int) -> 
     horizon = max(min(horizon, longest), 2)
     spacing = int(np.clip(round(periods.min() / _KNOTS_PER_PERIOD), 1, max(horizon // 10, 1)))
     knots = min(horizon // spacing, _MOST_KNOTS)
-    view = min(int(1.5 * periods.max()), _LONGEST_VIEW // ensemble.models[0].outputs, longest)
+    view = min(int(periods.max()), _LONGEST_VIEW // ensemble.models[0].outputs, longest)
     return Grid(lead - 1, knots, spacing, max(view - knots * spacing, 0))
 
 
 class Planner:
     """One asset's planner. Use it from one thread at a time."""
 
-    def __init__(self, lookahead: Lookahead, limits: Limits, survey: Survey, patience: float) -> None:
+    def __init__(
+        self, lookahead: Lookahead, limits: Limits, survey: Survey, onset: Onset, patience: float
+    ) -> None:
         """Evidence `patience` samples ahead counts 1/e: without that, a plan could put off its motion for ever."""
-        self._lookahead, self._limits, self._survey = lookahead, limits, survey
+        self._lookahead, self._limits, self._survey, self._onset = lookahead, limits, survey, onset
         self.grid = grid = lookahead.grid
         self._times = np.arange(1, grid.knots + 1) * grid.spacing
         self._discount = np.repeat(np.exp(-np.arange(grid.samples) / patience), lookahead.outputs)
         self._stepper = Stepper(np.exp(-self._times / patience) + 1e-3, grid.spacing, limits.amplitude)
         self._directions = directions(limits)
-        self._held: tuple[tuple[Pair, ...], Array, tuple[Array, Array, Array]] | None = None
+        self._held: tuple[object, Array, tuple[Array, Array, Array]] | None = None
 
-    def terms(self, outlook: Outlook, pairs: tuple[Pair, ...]) -> Terms:
+    def terms(self, outlook: Outlook, pairs: tuple[Pair, ...], fade: float = 1.0) -> Terms:
         """Ḡ and η now. Ḡ is kept for as long as the covariances stay the same."""
-        if self._held is None or self._held[0] != pairs or self._held[1] is not outlook.factor:
-            self._held = pairs, outlook.factor, self._lookahead.matrices(pairs, outlook.factor)
+        if self._held is None or self._held[0] != (pairs, fade) or self._held[1] is not outlook.factor:
+            self._held = (pairs, fade), outlook.factor, self._lookahead.matrices(pairs, outlook.factor, fade)
         return self._lookahead.terms(self._held[2], outlook)
 
     def press(self, outlook: Outlook, corridor: Corridor, goal: Goal) -> Array:
         """The probe at full effort, (samples, inputs). It may end anywhere."""
-        terms = self.terms(outlook, goal.pairs)
-        starts = corridor.follow(outlook.start, self._starts(outlook, goal.pairs), self.grid.spacing)
+        terms = self.terms(outlook, goal.pairs, goal.fade)
+        starts = corridor.follow(outlook.start, self._starts(outlook, goal), self.grid.spacing)
         knots = first = starts[self._values(terms, goal, starts).argmax()]
         self._stepper.confine(corridor, outlook.start)
         for _ in range(_STEPS):
@@ -84,7 +87,9 @@ class Planner:
         if gained.max() < evidence / 3:
             return None
         # Of equal moves, the one that ends nearest to zero.
-        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(knots[:, -1])) / (self._limits.amplitude + 1e-300)
+        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(knots[:, -1])) / (
+            self._limits.amplitude + 1e-300
+        )
         best = (np.minimum(gained, evidence) ** 2 / (travel.sum(axis=1) + 1e-300)).argmax()
         needed = 0.9 * np.minimum(gains[:, :, best].sum(axis=1), 2 * evidence)
         rows = (gains[:, :, best].cumsum(axis=1) >= needed[:, None]).argmax(axis=1).max()
@@ -97,10 +102,11 @@ class Planner:
         alone = Terms(terms.gain, np.zeros(1))
         return knots, np.square(alone.gaps((knots - start).reshape(len(knots), -1).T)[0]) / 2
 
-    def _starts(self, outlook: Outlook, pairs: tuple[Pair, ...]) -> Array:
+    def _starts(self, outlook: Outlook, goal: Goal) -> Array:
         """(candidates, knots, inputs): the last plan, and squares at the pairs' best periods."""
         previous = np.concatenate([outlook.previous, np.zeros((1, len(outlook.start)))])
-        periods = np.array(sorted({self._survey.period[pair] for pair in pairs[:3]}))
+        periods = np.array(sorted({self._survey.period[pair] for pair in goal.pairs[:3]}))
+        periods = periods if goal.fade == 1 else np.array([self._onset.period])
         phases = 2 * np.pi * (self._times / periods[:, None, None] + (np.arange(4)[:, None] + 0.1) / 4)
         waves = np.sign(np.sin(phases)).reshape(-1, 1, len(self._times), 1)
         squares = waves * (self._directions * self._limits.amplitude)[:, None]
@@ -114,7 +120,10 @@ class Planner:
     def _gradient(self, terms: Terms, goal: Goal, knots: Array) -> Array:
         gaps, blocks = terms.gaps(knots.reshape(-1, 1))
         early = gaps[..., 0] * self._discount
-        pull = np.sign(blocks[..., 0]) * (early * goal.weights((early * gaps[..., 0]).sum(axis=1) / 2)[:, None])[:, None]
+        pull = (
+            np.sign(blocks[..., 0])
+            * (early * goal.weights((early * gaps[..., 0]).sum(axis=1) / 2)[:, None])[:, None]
+        )
         pull[:, 1:] *= -1
         return (pull.ravel() @ terms.gain.reshape(-1, knots.size)).reshape(knots.shape)
 

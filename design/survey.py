@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..models.model import Array, Model, frequency_response, noise_spectrum
 from .limits import Limits
 
-_FREQUENCIES = np.geomspace(2 * np.pi / 4000, 3.14, 160)  # radians per sample
+FREQUENCIES = np.geomspace(2 * np.pi / 4000, 3.14, 160)  # radians per sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +23,21 @@ class Ensemble:
     def parameters(self, condition: int) -> list[tuple[int, int, float]]:
         """The condition's (lowered, raised, weight)."""
         first = len(self.spread)
-        return [(first + 2 * k, first + 2 * k + 1, weight) for k, weight in enumerate(self.spread[condition]) if weight]
+        return [
+            (first + 2 * k, first + 2 * k + 1, weight)
+            for k, weight in enumerate(self.spread[condition])
+            if weight
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Indexed [true condition, tested condition]."""
 
-    rate: Array  # nats per sample under the best wave
+    rates: Array  # nats per sample at each of `FREQUENCIES`, for the least favourable units
+    share: Array  # of the nominal units' rates that the tolerances leave
+    difference: NDArray[np.complex128]  # of the outputs under each wave, (…, frequencies, outputs)
+    rate: Array  # under the best wave
     period: Array  # of that wave, in samples
 
 
@@ -44,32 +52,43 @@ def directions(limits: Limits) -> Array:
 
 def survey(ensemble: Ensemble, limits: Limits) -> Survey:
     """Try the fundamental of the rate-limited square wave at each frequency and in each direction."""
-    count = len(ensemble.spread)
-    rate, period = np.zeros((count, count)), np.full((count, count), 2.0)
-    if not limits.amplitude.any():
-        return Survey(rate, period)
+    count, each = len(ensemble.spread), np.arange(len(FREQUENCIES))
+    rates, share = np.zeros((2, count, count, len(each)))
+    difference = np.zeros((*rates.shape, ensemble.models[0].outputs), complex)
     waves = _fundamental(limits)[:, :, None] * directions(limits).T  # (frequencies, inputs, directions)
-    outputs = np.array([frequency_response(model, _FREQUENCIES) @ waves for model in ensemble.models])
-    for tested in range(count):
-        spectrum = noise_spectrum(ensemble.models[tested], _FREQUENCIES)
-        floor = 1e-12 * np.diag(ensemble.models[tested].noise_sd ** 2)  # H may have a zero on the unit circle
-        white = np.linalg.solve(np.linalg.cholesky(spectrum + floor), outputs)
+    outputs = np.array([frequency_response(model, FREQUENCIES) @ waves for model in ensemble.models])
+    for tested in range(count if limits.amplitude.any() else 0):
+        white = whitening(ensemble.models[tested], FREQUENCIES) @ outputs
         radius = [
-            sum(weight * np.abs(white[high] - white[low]) / 2 for low, high, weight in ensemble.parameters(condition))
+            sum(
+                weight * np.abs(white[high] - white[low]) / 2
+                for low, high, weight in ensemble.parameters(condition)
+            )
             for condition in range(count)
         ]
         for true in range(count):
+            nominal = np.abs(white[true] - white[tested])
             # The variants are not in phase with the difference, so about 0.8 of them counts.
-            gap = np.maximum(np.abs(white[true] - white[tested]) - 0.8 * (radius[true] + radius[tested]), 0)
-            rates = np.square(gap).sum(axis=1).max(axis=1) / 4
-            best = (rates * _FREQUENCIES**0.05).argmax()  # of equally good waves, the quickest
-            rate[true, tested], period[true, tested] = rates[best], 2 * np.pi / _FREQUENCIES[best]
-    return Survey(rate, period)
+            left = np.square(np.maximum(nominal - 0.8 * (radius[true] + radius[tested]), 0)).sum(axis=1)
+            best = left.argmax(axis=1)
+            rates[true, tested] = left[each, best] / 4
+            share[true, tested] = left[each, best] / (np.square(nominal).sum(axis=1)[each, best] + 1e-300)
+            difference[true, tested] = (outputs[true] - outputs[tested])[each, :, best]
+    best = (rates * FREQUENCIES**0.05).argmax(axis=2)  # of equally good waves, the quickest
+    return Survey(rates, share, difference, rates.max(axis=2), 2 * np.pi / FREQUENCIES[best])
+
+
+def whitening(model: Model, frequencies: Array) -> NDArray[np.complex128]:
+    """The gain that makes the model's noise white, (frequencies, outputs, outputs)."""
+    floor = 1e-12 * np.diag(model.noise_sd**2)  # H may have a zero on the unit circle
+    return np.linalg.inv(np.linalg.cholesky(noise_spectrum(model, frequencies) + floor))
 
 
 def _fundamental(limits: Limits) -> Array:
     """The first harmonic's amplitude, (frequencies, inputs)."""
-    frequencies = _FREQUENCIES[:, None]
+    frequencies = FREQUENCIES[:, None]
     step = np.where(limits.amplitude > 0, limits.fastest, 1.0)
-    peak = np.minimum(np.minimum(limits.amplitude, (limits.high - limits.low) / 2), step * np.pi / (2 * frequencies))
+    peak = np.minimum(
+        np.minimum(limits.amplitude, (limits.high - limits.low) / 2), step * np.pi / (2 * frequencies)
+    )
     return 4 / np.pi * peak * np.sinc(frequencies * peak / step / np.pi)

@@ -17,6 +17,7 @@ import numpy as np
 from ..models.lifting import lift, whitener
 from ..models.model import Array
 from .corridor import Command
+from .onset import freshness
 from .survey import Ensemble
 
 Pair = tuple[int, int]  # (true, tested)
@@ -67,7 +68,9 @@ class Terms(NamedTuple):
         """The gap that tolerances leave, (pairs, rows, probes), and the blocks; `probes` are columns."""
         blocks = self.gain @ probes + self.offset
         size = np.abs(blocks)
-        return size[:, 0] if size.shape[1] == 1 else np.maximum(size[:, 0] - size[:, 1:].sum(axis=1), 0), blocks
+        return size[:, 0] if size.shape[1] == 1 else np.maximum(
+            size[:, 0] - size[:, 1:].sum(axis=1), 0
+        ), blocks
 
 
 class Lookahead:
@@ -93,10 +96,14 @@ class Lookahead:
         self._blocks = 1 + 2 * int(np.count_nonzero(ensemble.spread, axis=1).max())
         self._pairs: dict[Pair, tuple[Array, Array]] = {}
         self._seen = [white @ free for white, free in zip(self._whiteners, self._free, strict=False)]
+        self._fresh: dict[float, Array] = {}
         self._lock = threading.Lock()
 
-    def matrices(self, pairs: tuple[Pair, ...], factor: Array) -> tuple[Array, Array, Array]:
-        """The part that depends only on the covariances: Ḡ, and η as a map from `known`."""
+    def matrices(self, pairs: tuple[Pair, ...], factor: Array, fade: float) -> tuple[Array, Array, Array]:
+        """The part that depends only on the covariances: Ḡ, and η as a map from `known`.
+
+        A `fade` below 1 counts only fresh differences; see `onset`.
+        """
         stack, sources = [], []
         for pair in pairs:
             matrix, source = self._pair(pair)
@@ -105,13 +112,23 @@ class Lookahead:
             stack.append(matrix - (basis * (1 - 1 / np.hypot(1, strength))) @ (basis.T @ matrix))
             sources.append(source)
         whole, free = np.array(stack), self.grid.knots * self.inputs
-        return np.ascontiguousarray(whole[..., -free:]), np.ascontiguousarray(whole[..., :-free]), np.array(sources)
+        if fade < 1:
+            if fade not in self._fresh:
+                self._fresh[fade] = np.kron(freshness(fade, self.grid.samples), np.eye(self.outputs))
+            whole = self._fresh[fade] @ whole
+        return (
+            np.ascontiguousarray(whole[..., -free:]),
+            np.ascontiguousarray(whole[..., :-free]),
+            np.array(sources),
+        )
 
     def terms(self, matrices: tuple[Array, Array, Array], outlook: Outlook) -> Terms:
         """Complete the terms with the means, the command and the committed probe."""
         gain, offset, sources = matrices
         command = outlook.command
-        shared = np.concatenate([[1.0], command.level, command.slope, outlook.committed.ravel(), outlook.start])
+        shared = np.concatenate(
+            [[1.0], command.level, command.slope, outlook.committed.ravel(), outlook.start]
+        )
         known = np.empty((*offset.shape[:2], offset.shape[3], 1))
         known[:, :, : -len(shared), 0] = outlook.mean[sources.astype(int)].reshape(*offset.shape[:2], -1)
         known[:, :, -len(shared) :, 0] = shared
@@ -121,7 +138,11 @@ class Lookahead:
         """Per block, the whitened difference of two filters' predictions, and which two."""
         with self._lock:
             if pair not in self._pairs:
-                blocks = [(*pair, 2.0), *self._ensemble.parameters(pair[0]), *self._ensemble.parameters(pair[1])]
+                blocks = [
+                    (*pair, 2.0),
+                    *self._ensemble.parameters(pair[0]),
+                    *self._ensemble.parameters(pair[1]),
+                ]
                 blocks += [(0, 0, 0.0)] * (self._blocks - len(blocks))
                 differences = [
                     weight / 2 * np.hstack([self._free[i], -self._free[j], self._forced[i] - self._forced[j]])

@@ -112,9 +112,13 @@ class WatchMode:
         self._before_alarm = self.finding
         if self.watch and self.finding.event is not Event.NAMED:
             if self.watch.nothing_fits and not self._ever_cleared:  # the models may never have been right
-                self.finding = Finding(Event.UNEXPLAINED, cause="check units, signs, offsets and the stated noise")
+                self.finding = Finding(
+                    Event.UNEXPLAINED, cause="check units, signs, offsets and the stated noise"
+                )
             else:
-                self.finding = Finding(Event.ALARM, self._suspects(np.ones(self._hypotheses.listed, dtype=bool)))
+                self.finding = Finding(
+                    Event.ALARM, self._suspects(np.ones(self._hypotheses.listed, dtype=bool))
+                )
         self._open_trial(now)
 
     def _open_trial(self, now: int) -> None:
@@ -173,7 +177,9 @@ class WatchMode:
     def _believe_healthy(self, now: int, finding: Finding) -> None:
         bank = self._hypotheses.bank
         self._learned = self._learned[:1] if finding.event is Event.RECOVERED else []
-        self.filtering.restart(bank.restart("learned", self._learned[0]) if self._learned else bank.restart("stated"))
+        self.filtering.restart(
+            bank.restart("learned", self._learned[0]) if self._learned else bank.restart("stated")
+        )
         self._believe(now, 0, finding)
         self._ever_cleared |= finding.event is Event.RECOVERED
         self._due = now + self._settings.memory

@@ -55,7 +55,9 @@ class KalmanBank:
 
     def start(self) -> BankState:
         """Each model's stated initial condition."""
-        return BankState(stacked([model.initial_mean for model in self.models])[:, :, None], "stated", self._first)
+        return BankState(
+            stacked([model.initial_mean for model in self.models])[:, :, None], "stated", self._first
+        )
 
     def restart(self, kind: Offsets, offsets: Array | None = None) -> BankState:
         """Know nothing of the plant's state; `offsets` are the ones that were learned."""
@@ -147,7 +149,9 @@ class KalmanBank:
         predicted = stack.system @ state.mean + stack.drive @ row[:-outputs, None]
         error = np.where(measured[:, None], row[-outputs:, None] - predicted[:, :outputs], 0.0)
         age, left = state.age + whole, state.detour_left - 1 if whole else _LONGEST_DETOUR
-        back = whole and (not left or (left % 8 == 0 and stack.alike(factor, state.schedule.factor(age), 1e-4)))
+        back = whole and (
+            not left or (left % 8 == 0 and stack.alike(factor, state.schedule.factor(age), 1e-4))
+        )
         mean = predicted[:, outputs:] + step.gain @ error
         after = BankState(mean, state.offsets, state.schedule, age, None if back else factor, left)
         return after, Innovations((step.unmix @ error).swapaxes(1, 2), step.sd[:, None])

@@ -39,7 +39,12 @@ class Pairs:
     """
 
     def __init__(
-        self, hypotheses: Hypotheses, settings: Settings, pairs: Sequence[tuple[int, int]], *, wary: bool = False
+        self,
+        hypotheses: Hypotheses,
+        settings: Settings,
+        pairs: Sequence[tuple[int, int]],
+        *,
+        wary: bool = False,
     ) -> None:
         self.against, self.towards = np.array(pairs).T
         # A unit halfway to a fault must not flap: wary pairs clear it only within a quarter.

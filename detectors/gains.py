@@ -129,8 +129,14 @@ class Schedule:
             settled = self._settled
             rows, columns = samples * self._stack.outputs, samples * settled.state_from_data.shape[2] // BLOCK
             from_state = [settled.innovation_from_state[:, :rows], settled.powers[:, samples]]
-            from_data = [settled.innovation_from_data[:, :rows, :columns], settled.state_from_data[:, :, -columns:]]
-            self._blocks[samples] = (np.concatenate(from_state, 1), np.concatenate(from_data, 1).reshape(-1, columns))
+            from_data = [
+                settled.innovation_from_data[:, :rows, :columns],
+                settled.state_from_data[:, :, -columns:],
+            ]
+            self._blocks[samples] = (
+                np.concatenate(from_state, 1),
+                np.concatenate(from_data, 1).reshape(-1, columns),
+            )
         return self._blocks[samples]
 
     def _extend(self, age: int) -> None:
@@ -150,7 +156,9 @@ class Schedule:
     def _settled(self) -> Settled:
         stack, step = self._stack, self.step(LONGEST_START)
         parts = []
-        for a, c, drive, gain, unmix in zip(stack.a, stack.c, stack.drive, step.gain, step.unmix, strict=True):
+        for a, c, drive, gain, unmix in zip(
+            stack.a, stack.c, stack.drive, step.gain, step.unmix, strict=True
+        ):
             error = np.hstack([-drive[: stack.outputs], np.eye(stack.outputs)])
             into_state = np.pad(drive[stack.outputs :], ((0, 0), (0, stack.outputs))) + gain @ error
             powers = observability(a - gain @ c, np.eye(stack.states), BLOCK + 1).reshape(-1, *a.shape)

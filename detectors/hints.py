@@ -40,7 +40,9 @@ def _compare(name: str, y: Array, expected: Array, largest_sd: float, sd: float)
         if abs(gain) > 4 * error:
             return f"{name} is {gain:.2g} times its prediction; check its units and scale"
     if bend > 1.2 * largest_sd and bend > 0.6 * noise:
-        return f"{name} has {bend / sd:.2g} times the stated noise; check its wiring, or raise `measurement_sd`"
+        return (
+            f"{name} has {bend / sd:.2g} times the stated noise; check its wiring, or raise `measurement_sd`"
+        )
     if np.std(expected) > sd and np.std(y) < 1.3 * noise:
         return f"{name} does not follow the command; the actuator may be stuck or the sensor detached"
     return ""

@@ -36,14 +36,19 @@ class Saturation:
         if not self._limited:
             return u, None
         steps = np.abs(u - np.concatenate([self._last[None], u[:-1]]))
-        if self._state is None and not ((u < self._low) | (u > self._high) | (steps > self._step * 1.000001)).any():
+        if (
+            self._state is None
+            and not ((u < self._low) | (u > self._high) | (steps > self._step * 1.000001)).any()
+        ):
             self._last = u[-1]
             return u, None
         limited, margins = np.empty_like(u), np.zeros((len(u), len(self._c)))
         for k, row in enumerate(u):
             wanted = np.minimum(np.maximum(row, self._low), self._high)
             too_fast = np.abs(wanted - self._last) > self._step * 1.000001
-            limited[k] = self._last = np.where(too_fast, self._last + np.copysign(self._step, wanted - self._last), wanted)
+            limited[k] = self._last = np.where(
+                too_fast, self._last + np.copysign(self._step, wanted - self._last), wanted
+            )
             lag = np.where(row == row, row - self._last, 0.0)
             if self._state is None or self._margin is None:
                 if not lag.any():

@@ -55,7 +55,8 @@ class Frozen:
         self.noisy = bool(
             len(moved) > (1 - _RARE) * np.count_nonzero(steps == steps)
             and moved.min() < self._noise_sd / 8
-            and np.count_nonzero(np.abs(lately[2:] - 2 * lately[1:-1] + lately[:-2]) > self._noise_sd / 4) > 15
+            and np.count_nonzero(np.abs(lately[2:] - 2 * lately[1:-1] + lately[:-2]) > self._noise_sd / 4)
+            > 15
         )
 
 
@@ -96,8 +97,12 @@ class Twins:
         else:
             difference -= self._baseline
         most = self._limit / 4.5
-        self._above = max(self._above + min(_SHIFT * (difference - slack - _SHIFT / 2) / self._largest, most), 0)
-        self._below = max(self._below + min(_SHIFT * (-difference - slack - _SHIFT / 2) / self._largest, most), 0)
+        self._above = max(
+            self._above + min(_SHIFT * (difference - slack - _SHIFT / 2) / self._largest, most), 0
+        )
+        self._below = max(
+            self._below + min(_SHIFT * (-difference - slack - _SHIFT / 2) / self._largest, most), 0
+        )
         if not (self._above or self._below):
             self._since = 0
         self.active = max(self._above, self._below) >= self._limit
@@ -178,7 +183,9 @@ class Sensors:
 
     def conclude(self) -> None:
         """Set `finding` from the tests."""
-        suspects = [f"{FROZEN}:{name}" for name, test in zip(self._names, self.frozen, strict=True) if test.active]
+        suspects = [
+            f"{FROZEN}:{name}" for name, test in zip(self._names, self.frozen, strict=True) if test.active
+        ]
         if suspects:
             self.finding = Finding(Event.NAMED, tuple(suspects[:1]))
         elif twins := next((twins for twins in self._twins if twins.active), None):

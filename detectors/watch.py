@@ -40,7 +40,9 @@ class Watch:
         """Take the samples; if one of them raises an alarm, stop there and give its index."""
         rivals = len(self.rivals)
         self._levels[-1] = level
-        scores = np.concatenate([self._pairs.score(seen, level), misfit(seen.excess[self._fitted], self._levels)])
+        scores = np.concatenate(
+            [self._pairs.score(seen, level), misfit(seen.excess[self._fitted], self._levels)]
+        )
         scores = bounded(scores, self._settings.threshold)
         sums = cusum(self._sums, scores[rivals:])
         passed = sums >= self._limits

@@ -76,7 +76,9 @@ class WindowTest:
         window = len(self._u)
         room = window - self._filled
         count = count if count <= room else room + (count - room) % window
-        return self.feed(seq, np.full((count, self._u.shape[1]), np.nan), np.full((count, self._y.shape[1]), np.nan))
+        return self.feed(
+            seq, np.full((count, self._u.shape[1]), np.nan), np.full((count, self._y.shape[1]), np.nan)
+        )
 
     def restart(self) -> None:
         """The device began to count anew."""

@@ -54,7 +54,11 @@ def build_model(
     process = np.zeros((order, 0))
     if noise.process_covariance is not None:
         process = covariance_factor("process_covariance", noise.process_covariance, order)
-    gain = np.zeros((order, outputs)) if noise_gain is None else as_array("noise_gain", noise_gain, (order, outputs))
+    gain = (
+        np.zeros((order, outputs))
+        if noise_gain is None
+        else as_array("noise_gain", noise_gain, (order, outputs))
+    )
     plant_noise = np.hstack([gain @ measurement, (b_new + b_old) @ disturbance, process])
     output_noise = np.hstack([measurement, d @ disturbance, np.zeros((outputs, process.shape[1]))])
 

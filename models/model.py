@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
 
 # An unknown state may explain outputs of this many noise standard deviations. The filters
 # work on square roots, so the sixteen digits of a float still leave seven.

@@ -68,7 +68,10 @@ def transfer_function(numerator: Any, denominator: Any, *, discrete: bool = Fals
     try:
         shared = not _nested(denominator)
         entries = [
-            [_one_channel(top, denominator if shared else denominator[i][j], discrete) for j, top in enumerate(row)]
+            [
+                _one_channel(top, denominator if shared else denominator[i][j], discrete)
+                for j, top in enumerate(row)
+            ]
             for i, row in enumerate(numerator)
         ]
         rows = [
@@ -123,7 +126,9 @@ def from_control(system: Any, sample_time: float) -> System:
         )
     step: Any = system.dt
     if step and step is not True and not np.isclose(step, sample_time, rtol=1e-9, atol=0):
-        raise ModelError(f"the system is sampled at {step} s but `sample_time` is {sample_time}; make them agree")
+        raise ModelError(
+            f"the system is sampled at {step} s but `sample_time` is {sample_time}; make them agree"
+        )
     if isinstance(system, control.TransferFunction):
         return transfer_function(system.num, system.den, discrete=bool(step))
     return state_space(system.A, system.B, system.C, system.D, discrete=bool(step))

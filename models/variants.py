@@ -46,7 +46,9 @@ def _modes(model: Model) -> list[Array]:
     """The slowest poles, in radians per sample, grouped into first- and second-order factors."""
     poles = np.linalg.eigvals(model.a[: model.order, : model.order]).astype(complex)
     # Delays, integrators and poles on the negative axis have no time constant to vary.
-    poles = poles[(np.abs(poles) > 1e-3) & (np.abs(poles - 1) > 1e-6) & ((poles.imag != 0) | (poles.real > 0))]
+    poles = poles[
+        (np.abs(poles) > 1e-3) & (np.abs(poles - 1) > 1e-6) & ((poles.imag != 0) | (poles.real > 0))
+    ]
     rates = np.log(poles)
     modes = [np.array([rate, rate.conjugate()]) for rate in rates[rates.imag > 0]]
     real = np.array(sorted(rates[rates.imag == 0], key=abs))

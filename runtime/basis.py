@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design.onset import onset
 from ..design.planner import Planner, choose_grid
 from ..design.survey import Ensemble, survey
-from ..design.terms import Lookahead
+from ..design.terms import Grid, Lookahead
 from ..detectors.hypotheses import Hypotheses, Settings
 from ..detectors.windows import WindowModels
 from ..models.noise import per_channel
@@ -42,21 +43,26 @@ class Basis:
         self.delay = threshold / np.maximum(self.survey.rate, 1e-300) + self.survey.period / 4
         self.tellable = self.delay < _HOPELESS
         faults = self.tellable[1 : len(self.names), 0]
-        self.slowest = float(self.delay[1 : len(self.names), 0][faults].max(initial=0.0))
+        self.onset = onset(plain.models, self.survey, (1 + np.flatnonzero(faults)).tolist(), threshold)
+        self.slowest = float(self.onset.delay.max(initial=0.0))
         self.deadline = None if probe.detect_within is None else probe.detect_within / sample_time
         patience = max(10 * probe.horizon, round(3 * self.slowest))
         self.settings = Settings(
             threshold=threshold,
             caution=decision.threshold_factor,
             sigma_bar=decision.sigma_bar,
-            memory=patience if self.deadline is None else max(round(1.5 * self.deadline), round(3 * self.slowest), 100),
+            memory=patience
+            if self.deadline is None
+            else max(round(1.5 * self.deadline), round(3 * self.slowest), 100),
             patience=patience,
             pause=max(patience, round(self.deadline or 0)),
             window=decision.window,
             min_motion=per_channel("min_motion", decision.min_motion, len(config.plant.inputs)),
             confidence=decision.confidence if decision.mode == "identify" else None,
         )
-        self._lookaheads: dict[int, Lookahead] = {}
+        self._ensemble = Ensemble(self.hypotheses.bank.models, self.hypotheses.spread)
+        self._grids: dict[int, Grid] = {}
+        self._lookaheads: weakref.WeakValueDictionary[Grid, Lookahead] = weakref.WeakValueDictionary()
         self._lock = threading.Lock()
 
     @cached_property
@@ -64,15 +70,22 @@ class Basis:
         """The best waves' periods for the pairs of listed models that can be told apart."""
         listed = slice(len(self.names))
         periods = self.survey.period[listed, listed][self.tellable[listed, listed]]
-        return periods if len(periods) else np.array([float(self._horizon)])
+        return np.append(periods, self.onset.period) if len(periods) else np.array([float(self._horizon)])
 
-    def planner(self, lead: int) -> Planner:
-        """A new planner for plans that start `lead` samples after the last one received."""
+    def grid(self, lead: int) -> Grid:
+        """The knots of plans that start `lead` samples after the last one received."""
+        if lead not in self._grids:
+            self._grids[lead] = choose_grid(self._ensemble, self._periods, self._horizon, lead)
+        return self._grids[lead]
+
+    def planner(self, grid: Grid) -> Planner:
+        """A new planner. The first for a grid lifts the models, which can take a while."""
         with self._lock:
-            if lead not in self._lookaheads:
-                ensemble = Ensemble(self.hypotheses.bank.models, self.hypotheses.spread)
-                self._lookaheads[lead] = Lookahead(ensemble, choose_grid(ensemble, self._periods, self._horizon, lead))
-        return Planner(self._lookaheads[lead], self.limits, self.survey, max(float(np.median(self._periods)), 16))
+            self._latest = self._lookaheads[grid] = self._lookaheads.get(grid) or Lookahead(
+                self._ensemble, grid
+            )
+            lookahead = self._latest  # kept for the next monitor, also when this one is gone
+        return Planner(lookahead, self.limits, self.survey, self.onset, max(self.onset.period / 2, 16))
 
     def warnings(self) -> list[str]:
         """What the limits cannot deliver, and what would."""
@@ -87,13 +100,17 @@ class Basis:
         if self.deadline is not None and needed > self.deadline:
             # Evidence grows with the square of the probe, but the actuator needs time to answer.
             lag = min(self._periods.min() / 4, 0.9 * self.slowest)
-            found.append(f"`detect_within` cannot be met: at full effort it takes {needed * self._sample_time:.2g} s; ")
+            found.append(
+                f"`detect_within` cannot be met: at full effort it takes {needed * self._sample_time:.2g} s; "
+            )
             if self.deadline < 1.5 * self.late(lag):
                 found[-1] += "the actuator answers too slowly for any limits to help, so allow more time"
             else:
                 factor = 1.1 * math.sqrt((self.slowest - lag) / (self.deadline / self.late(1.0) - lag))
                 rate = self.limits.fastest * factor / self._sample_time
-                found[-1] += f"`amplitude` = {_shown(self.limits.amplitude * factor)} and `rate` = {_shown(rate)} would"
+                found[-1] += (
+                    f"`amplitude` = {_shown(self.limits.amplitude * factor)} and `rate` = {_shown(rate)} would"
+                )
                 found[-1] += " do, if the actuator's own limits allow them"
         return found
 

@@ -83,10 +83,14 @@ class Policy:
             # After the next move starts, a fault must still be proved within the deadline.
             idle, interval = self._between, (basis.deadline or 0) - 3 * reaction - basis.late(basis.slowest)
         suspicious = now >= self._deaf_until and (
-            watch.evidence.max() > _SUSPICION * settings.threshold or watch.strain > _STRAIN * settings.threshold
+            watch.evidence.max() > _SUSPICION * settings.threshold
+            or watch.strain > _STRAIN * settings.threshold
         )
         if interval <= 0 or suspicious:
-            demand = self._press([(rival, believed) for rival in watch.rivals])
+            waiting = event in (Event.CLEARED, Event.RECOVERED) and not suspicious
+            demand = self._press(
+                [(rival, believed) for rival in watch.rivals], basis.onset.fade if waiting else 1.0
+            )
             return demand if interval <= 0 else self._within_patience(demand, idle, now, interval)
         if now >= self._quiet_until:
             needed = settings.to_verify if event in (Event.UNSEEN, Event.WITHDRAWN) else settings.to_renew
@@ -130,9 +134,9 @@ class Policy:
             return _REST
         return Demand(Effort.PRESS, Surest(tuple(pairs), np.array([root[a] + root[b] for a, b in pairs])))
 
-    def _press(self, pairs: list[Pair]) -> Demand:
+    def _press(self, pairs: list[Pair], fade: float = 1.0) -> Demand:
         best = self._best(pairs)
-        return Demand(Effort.PRESS, Quickest(best)) if best else _REST
+        return Demand(Effort.PRESS, Quickest(best, fade)) if best else _REST
 
     def _best(self, pairs: list[Pair]) -> tuple[Pair, ...]:
         """The hardest pairs that can be told apart; the easy ones follow by themselves."""

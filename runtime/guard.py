@@ -24,7 +24,12 @@ class Guard:
         `values` is (samples, inputs), and `before` the probe at the sample before it. `command` is
         the expected one from that sample on, so it has one row more.
         """
-        if values.ndim != 2 or values.shape[1] != self._inputs or not len(values) or not np.isfinite(values).all():
+        if (
+            values.ndim != 2
+            or values.shape[1] != self._inputs
+            or not len(values)
+            or not np.isfinite(values).all()
+        ):
             return "is not one finite number for each sample and input"
         if values[-1].any():
             return "does not end at zero"

@@ -43,7 +43,9 @@ class Monitor:
         self._basis = basis = basis_of(config)
         decision, limits, hypotheses = config.decision, config.limits, basis.hypotheses
         self._sequence = Sequence()
-        self._saturation = Saturation(hypotheses.bank, hypotheses.listed, limits.low, limits.high, limits.input_step)
+        self._saturation = Saturation(
+            hypotheses.bank, hypotheses.listed, limits.low, limits.high, limits.input_step
+        )
         self._windows = WindowTest(basis.windows, decision.window, decision.alpha, decision.sigma_bar)
         self._diagnosis = Diagnosis(hypotheses, basis.settings, config.plant.outputs)
         self._probing = Probing(config, basis, self.counters)
@@ -150,7 +152,9 @@ class Monitor:
         rivals = [self._basis.names[rival] for rival in mode.watch.rivals]
         age = self._diagnosis.now - mode.watch.confirmed(settings.to_renew).min()
         verified = self._last + 1 - int(age) if np.isfinite(age) else None
-        return Insight(dict(zip(rivals, mode.watch.evidence.tolist(), strict=True)), settings.threshold, verified)
+        return Insight(
+            dict(zip(rivals, mode.watch.evidence.tolist(), strict=True)), settings.threshold, verified
+        )
 
     @property
     def _last(self) -> int | None:
@@ -187,7 +191,9 @@ class Monitor:
 
     def _take(self, seq: int, u: Array, y: Array, probe: Array | None) -> list[Window | Status]:
         limited, margin = self._saturation.apply(u)
-        messages: list[Window | Status] = [self._window(verdict) for verdict in self._windows.feed(seq, limited, y)]
+        messages: list[Window | Status] = [
+            self._window(verdict) for verdict in self._windows.feed(seq, limited, y)
+        ]
         for index, finding in self._diagnosis.feed(limited, y, margin):
             messages += self._reporter.report(seq + index, finding)
         messages += self._reporter.note(seq + len(u) - 1, u, y, probe)
@@ -200,4 +206,6 @@ class Monitor:
         sigma, limit = (dict(zip(names, values.tolist(), strict=True)) for values in verdict[1:3])
         index = [None if value != value else round(value, 3) for value in verdict.health_index.tolist()]
         selected, candidates = min(names, key=sigma.__getitem__), [n for n in names if sigma[n] <= limit[n]]
-        return Window(verdict.seq, selected, candidates, sigma, limit, dict(zip(names[1:], index, strict=True)))
+        return Window(
+            verdict.seq, selected, candidates, sigma, limit, dict(zip(names[1:], index, strict=True))
+        )

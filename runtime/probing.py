@@ -2,7 +2,9 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -32,7 +34,7 @@ class PlanTask:
     demand: Demand
     outlook: Outlook
     corridor: Corridor
-    planner: Planner
+    planner: Callable[[], Planner]
     least_move: Array
     hold: int  # samples for which a plan stays at its last value
     values: Array | None = None
@@ -54,11 +56,11 @@ class PlanTask:
         if effort is Effort.HOLD:
             return np.tile(self.outlook.start, (self.hold, 1))
         if effort is Effort.MOVE and (
-            move := self.planner.move(self.outlook, self.corridor, goal.pairs, evidence, self.least_move)
+            move := self.planner().move(self.outlook, self.corridor, goal.pairs, evidence, self.least_move)
         ):
             values, self.settles = move
             return np.concatenate([values, np.tile(values[-1], (self.hold + self.settles, 1))])
-        return self.planner.press(self.outlook, self.corridor, goal)
+        return self.planner().press(self.outlook, self.corridor, goal)
 
 
 class Probing:
@@ -68,7 +70,7 @@ class Probing:
         self._basis, self._counters, self._horizon = basis, counters, config.probe.horizon
         self._guard, self._throttle = Guard(config), Throttle()
         self._policy = Policy(basis, config.probe.hold_cost * config.plant.sample_time)
-        self._planners: dict[int, Planner] = {}
+        self._planner = lru_cache(maxsize=1)(basis.planner)
         self._revision = 0
         self._block = 1
         self.restart()
@@ -93,27 +95,25 @@ class Probing:
     def prepare(self, diagnosis: Diagnosis, last: int, lead: int, *, allowed: bool) -> PlanTask | None:
         """The re-plan that is due after sample `last`, if any."""
         seq = last + lead
-        if allowed:
-            demand = self._policy.demand(diagnosis, lead + self._block // 2)
-        else:
-            demand = Demand(Effort.REST)
+        demand = self._policy.demand(diagnosis, lead + self._block // 2) if allowed else Demand(Effort.REST)
         if demand.effort in (Effort.REST, Effort.HOLD) and self._timeline.end <= seq:
             return None
-        if lead not in self._planners:
-            self._planners = {lead: self._basis.planner(lead)}
-        planner = self._planners[lead]
-        command = self._expectation.command(planner.grid.reach)
+        grid = self._basis.grid(lead)
+        command = self._expectation.command(grid.reach)
         probe = self._timeline.between(last, max(self._timeline.end, seq))
         room, start = corridor(self._basis.limits, command), probe[lead - 1]
         at_rest = demand.effort is Effort.HOLD and not start.any()
         if at_rest or not self._expectation.known or not room.holds(start):
             demand = Demand(Effort.REST)
-        if not self._due(demand.effort, last, seq, planner.grid.spacing, room.holds(probe[lead:])):
+        if not self._due(demand.effort, last, seq, grid.spacing, room.holds(probe[lead:])):
             return None
         state = diagnosis.mode.filtering.state
         outlook = Outlook(state.mean[:, :, 0], state.factor, command, probe[1:lead], start, probe[lead:])
         hold = max(self._horizon, 4 * (self._block + lead))
-        return PlanTask(seq, self._revision, demand, outlook, room, planner, self._basis.settings.min_motion, hold)
+        planner = partial(self._planner, grid)
+        return PlanTask(
+            seq, self._revision, demand, outlook, room, planner, self._basis.settings.min_motion, hold
+        )
 
     def commit(self, task: PlanTask, last: int) -> Plan | None:
         """The plan, unless it is overtaken, late, failed or unsafe: then the last one runs out."""
@@ -133,7 +133,9 @@ class Probing:
             return self._refuse("unsafe_plans", f"the guard stopped a plan that {objection}")
         self._timeline.replace(task.seq, values, last)
         self._revision += 1
-        self._effort = Effort.PRESS if task.demand.effort is Effort.MOVE and not task.settles else task.demand.effort
+        self._effort = (
+            Effort.PRESS if task.demand.effort is Effort.MOVE and not task.settles else task.demand.effort
+        )
         self._since, self._expires = last, task.seq + len(task.values) - task.hold // 2
         self._settled = task.seq - lead + task.settles
         self._counters["plans"] += 1

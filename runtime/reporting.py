@@ -13,7 +13,9 @@ _UNUSABLE = "samples arrive but their values are missing; check the sensor and t
 class Reporter:
     """Depends on the samples alone and never on the plans, which vary with the cut into blocks."""
 
-    def __init__(self, names: tuple[str, ...], *, stale_after: int, ignored_after: int, always_probing: bool) -> None:
+    def __init__(
+        self, names: tuple[str, ...], *, stale_after: int, ignored_after: int, always_probing: bool
+    ) -> None:
         self._names, self._stale_after, self._ignored_after = names, stale_after, ignored_after
         self._always_probing = always_probing
         self.status = opening(names)
@@ -64,7 +66,9 @@ class Reporter:
 
     def tick(self, seq: int, samples: int) -> list[Status]:
         """Every `samples` samples: was a probe to be expected, and did one show?"""
-        expected = self.status.state == "unverified" or (self._always_probing and self.status.state == "healthy")
+        expected = self.status.state == "unverified" or (
+            self._always_probing and self.status.state == "healthy"
+        )
         before = self._probe()
         ignored = expected and self.enabled and not self.inhibited and not self._moved
         self._unprobed, self._moved = self._unprobed + samples if ignored else 0, False

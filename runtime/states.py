@@ -46,7 +46,9 @@ def opening(names: tuple[str, ...]) -> Status:
     return Status(None, "unverified", None, list(names), "waiting for the first samples")
 
 
-def following(last: Status, seq: int | None, finding: Finding, probe: Probe, names: tuple[str, ...]) -> Status:
+def following(
+    last: Status, seq: int | None, finding: Finding, probe: Probe, names: tuple[str, ...]
+) -> Status:
     """The status after a finding; `last` itself if nothing changes."""
     state = TRANSITIONS[last.state].get(finding.event)
     if state is None:
@@ -65,7 +67,11 @@ def stored_finding(status: Status) -> Finding | None:
         return Finding(Event.UNEXPLAINED, cause=status.reason.partition(": ")[2])
     if status.state != "fault":
         return None
-    return Finding(Event.NAMED, (status.model,)) if status.model else Finding(Event.ALARM, tuple(status.candidates))
+    return (
+        Finding(Event.NAMED, (status.model,))
+        if status.model
+        else Finding(Event.ALARM, tuple(status.candidates))
+    )
 
 
 def _reason(state: State, finding: Finding, probe: Probe, names: tuple[str, ...]) -> str:
@@ -73,13 +79,19 @@ def _reason(state: State, finding: Finding, probe: Probe, names: tuple[str, ...]
     if state == "unverified":
         return f"{_FIRST}; {probe.value}"
     if state == "healthy":
-        return "recent motion rules out every listed fault" + (f", but {probe.value}" if probe is Probe.IGNORED else "")
+        return "recent motion rules out every listed fault" + (
+            f", but {probe.value}" if probe is Probe.IGNORED else ""
+        )
     if state == "unknown":
         return f"no listed model explains the data: {finding.cause}"
     if state == "stale":
         return finding.cause
     if finding.event is Event.ALARM:
-        remedy = "more motion will tell which" if probe is Probe.ACTIVE else f"more motion would tell which, but {probe.value}"
+        remedy = (
+            "more motion will tell which"
+            if probe is Probe.ACTIVE
+            else f"more motion would tell which, but {probe.value}"
+        )
         return f"a fault is present{cause}; {remedy}"
     name = finding.candidates[0]
     kind, _, output = name.partition(":")

@@ -18,7 +18,9 @@ class Actuator:
     speed and travel. In the other forms they limit its input. Its sensors' offsets are drawn once.
     """
 
-    def __init__(self, config: Config, seed: int | np.random.SeedSequence = 0, model: str | None = None) -> None:
+    def __init__(
+        self, config: Config, seed: int | np.random.SeedSequence = 0, model: str | None = None
+    ) -> None:
         self._config, self._limits = config, config.limits
         self._random = np.random.default_rng(seed)
         self._limited = bool(config.plant.input_range or config.plant.input_rate)
@@ -63,7 +65,9 @@ class Actuator:
         if self._limited and not self._physical:
             u = u.copy()
             for k, row in enumerate(np.clip(u, limits.low, limits.high)):
-                u[k] = self._input = np.clip(row, self._input - limits.input_step, self._input + limits.input_step)
+                u[k] = self._input = np.clip(
+                    row, self._input - limits.input_step, self._input + limits.input_step
+                )
         noise = self._random.standard_normal((len(u), model.output_noise.shape[1]))
         sources = np.concatenate([u - model.input_offset, noise], axis=1)
         states = self._states(self._state, sources)

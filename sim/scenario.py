@@ -96,7 +96,9 @@ def strike(
         actuator.switch(fault)
     onset, earlier = loop.seq, len(loop.statuses)
     false_alarms = count_alarms(loop.statuses)
-    named = loop.run(6 * basis.settings.pause, lambda status: status.model is not None and _decides(status, identify))
+    named = loop.run(
+        6 * basis.settings.pause, lambda status: status.model is not None and _decides(status, identify)
+    )
     first = next((status for status in loop.statuses[earlier:] if _decides(status, identify)), None)
 
     def after(status: Status | None) -> float | None:
@@ -116,7 +118,9 @@ def wear(
 ) -> tuple[float, int]:
     """The probe's travel per second on a healthy actuator, and the alarms raised meanwhile."""
     basis = basis_of(config)
-    loop = Loop(config, Actuator(config, seed), command=command, wave=wave, block=block or default_block(config))
+    loop = Loop(
+        config, Actuator(config, seed), command=command, wave=wave, block=block or default_block(config)
+    )
     if config.decision.mode == "identify":
         loop.run(6 * basis.settings.pause, lambda status: status.model is not None)
     else:
@@ -139,7 +143,9 @@ def percentiles(values: Sequence[float | None]) -> Percentiles:
     known = [value for value in values if value is not None]
     if not known:
         return Percentiles(None, None, None)
-    return Percentiles(*(float(f"{value:.6g}") for value in (*np.percentile(known, [50, 95]), np.mean(known))))
+    return Percentiles(
+        *(float(f"{value:.6g}") for value in (*np.percentile(known, [50, 95]), np.mean(known)))
+    )
 
 
 def _decides(status: Status, identify: bool) -> bool:

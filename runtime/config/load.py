@@ -13,6 +13,7 @@ import numpy as np
 from ...models import Model, ModelError
 from ...models.compare import identical
 from ...models.noise import per_channel
+from ...models.systems import from_control
 from ..errors import ConfigError
 from .document import FORMAT_VERSION, Config, Document
 from .explain import explain
@@ -48,6 +49,21 @@ def with_changes(config: Config, **changes: Mapping[str, Any]) -> Config:
     return parse_config(tables, path=config.path)
 
 
+def as_tables(config: Config) -> dict[str, Any]:
+    """The keys that differ from their defaults, ready for TOML or JSON; `parse_config` reads them back."""
+
+    def stated(value: Any) -> Any:
+        if isinstance(value, msgspec.Struct):
+            fields = [(field, getattr(value, field.name)) for field in msgspec.structs.fields(value)]
+            keys = {field.name: item for field, item in fields if item is not None and item != field.default}
+            if (system := keys.pop("system", None)) is not None:
+                keys |= vars(from_control(system, config.plant.sample_time))
+            return {key: stated(item) for key, item in keys.items()}
+        return [stated(item) for item in value] if isinstance(value, tuple) else _plain(value)
+
+    return stated(config.document)
+
+
 def _plain(value: Any) -> Any:
     """Tables as dictionaries and numpy values as Python's own."""
     if isinstance(value, msgspec.Struct):
@@ -61,7 +77,9 @@ def _plain(value: Any) -> Any:
 
 def _checked(tables: Mapping[str, Any], path: Path | None) -> Config:
     if (version := tables.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise ValueError(f"`version` is {version!r}, but this probeloop reads {FORMAT_VERSION}; upgrade probeloop")
+        raise ValueError(
+            f"`version` is {version!r}, but this probeloop reads {FORMAT_VERSION}; upgrade probeloop"
+        )
     document = msgspec.convert(_plain(tables), Document)
     models: list[Model] = []
     for table in document.model:

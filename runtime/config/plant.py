@@ -55,7 +55,11 @@ class ModelTable(Table, frozen=True, kw_only=True):
 
 
 _FORMS = (("natural_frequency", "damping"), ("numerator", "denominator"), ("a", "b", "c"), ("system",))
-_ALTERNATIVES = (("measurement_sd", "measurement_covariance"), ("input_sd", "process_covariance"), ("offset_sd",))
+_ALTERNATIVES = (
+    ("measurement_sd", "measurement_covariance"),
+    ("input_sd", "process_covariance"),
+    ("offset_sd",),
+)
 
 
 def make_model(table: ModelTable, plant: PlantTable, noise: NoiseTable) -> Model:

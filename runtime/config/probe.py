@@ -25,7 +25,9 @@ class ProbeTable(Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.enabled and not np.any(self.amplitude or 0):
-            raise ValueError("`enabled` needs an `amplitude` above zero: the most the probe may add to the command")
+            raise ValueError(
+                "`enabled` needs an `amplitude` above zero: the most the probe may add to the command"
+            )
 
 
 def make_limits(probe: ProbeTable, plant: PlantTable) -> Limits:

@@ -11,7 +11,9 @@ def read_text(path: Path) -> str:
     try:
         raw = path.read_bytes()
     except OSError as error:
-        raise ConfigError(f"{path}: {error.strerror}; check the path, or write one with `probeloop init`") from None
+        raise ConfigError(
+            f"{path}: {error.strerror}; check the path, or write one with `probeloop init`"
+        ) from None
     encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,3 @@
+"""Recorded logs."""
+
+__all__: list[str] = []

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	$(BIN)/probeloop demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/run_all.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml deploy/constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c deploy/constraints.txt -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml deploy/constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c deploy/constraints.txt -e '.[dev]'
+	touch $@ .venv/installed

@@ -1,0 +1,5 @@
+"""`python -m probeloop.cli`"""
+
+from . import main
+
+main()

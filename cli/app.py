@@ -1,0 +1,67 @@
+"""Finds the commands, and turns errors into one line and an exit code."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from . import commands
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"probeloop {version('probeloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """An active fault monitor for actuators.
+
+    \b
+    Example:
+      probeloop demo
+    """
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    logging.getLogger("probeloop").setLevel(logging.INFO)
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 on bad input and 1 on any other failure."""
+    # The matrices are small, so more BLAS threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="probeloop")
+    except Exception as error:
+        if os.environ.get("PROBELOOP_DEBUG"):
+            raise
+        sys.exit(_report(error))
+
+
+def _report(error: BaseException) -> int:
+    from ..models import ModelError
+    from ..runtime.errors import InputError, LinkError
+
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, InputError | ModelError | LinkError | OSError):
+        print(f"error: {error}", file=sys.stderr)
+    else:
+        print(f"error: {type(error).__name__}: {error}; set PROBELOOP_DEBUG=1 for details", file=sys.stderr)
+    return 2 if isinstance(error, InputError | ModelError) else 1

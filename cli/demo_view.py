@@ -1,0 +1,39 @@
+"""The demo in a terminal."""
+
+from rich.console import Group, RenderableType
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ..sim.demo import FAULT, Scene
+from .output import COLOURS, headline
+
+
+def view(scene: Scene) -> RenderableType:
+    """The state, the probe, and each model's σ̂² against its χ² limit."""
+    state = (headline(scene.status), COLOURS[scene.status.state]) if scene.status else "starting"
+    truth = FAULT if scene.struck else "healthy"
+    table = Table("model", "σ̂²", "", "χ² limit", "", box=None, pad_edge=False)
+    if window := scene.window:
+        for name, value in window.sigma_hat_sq.items():
+            bar = ProgressBar(
+                3 * window.limit[name], value, width=24, complete_style="cyan", finished_style="cyan"
+            )
+            verdict = (
+                "selected" if name == window.selected else "" if name in window.candidates else "rejected"
+            )
+            table.add_row(name, f"{value:.2f}", bar, f"{window.limit[name]:.2f}", verdict)
+    line = Text.assemble(
+        f"\n{scene.time:4.1f} s   probe {scene.probe:+.2f}°   actuator: {truth}   monitor: ", state
+    )
+    return Group(line, table)
+
+
+def conclusion(scene: Scene) -> str:
+    struck = scene.struck or 0.0
+    return (
+        f"\nThe hydraulic pressure dropped at {struck:.2f} s. The fault was detected after a delay of "
+        f"{(scene.detected or 0) - struck:.2f} s, and named after {(scene.named or 0) - struck:.2f} s.\n"
+        f"The command stood still throughout. The probe's peak was {scene.peak:.2f}°, "
+        f"and its travel {scene.travel:.1f}°/s at full effort."
+    )

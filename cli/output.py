@@ -1,0 +1,80 @@
+"""Terminal output. Results go to stdout and all else to stderr; users' text is never markup."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import msgspec
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from ..runtime import Plan, Status
+from ..runtime.messages import Message
+
+results = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+notes = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+COLOURS = {
+    "healthy": "green",
+    "fault": "bold red",
+    "unknown": "bold magenta",
+    "stale": "yellow",
+    "unverified": "cyan",
+}
+
+
+def print_json(value: Any) -> None:
+    print(msgspec.json.encode(value).decode(), flush=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(*header, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(Text(shown(cell)) for cell in row))
+    results.print(table, soft_wrap=False)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        notes.print(f"warning: {warning}", style="yellow")
+
+
+def shown(value: object) -> str:
+    """A cell: three digits of a number, or text without the control characters that steer a terminal."""
+    if value is None:
+        return "-"
+    text = f"{value:.3g}" if isinstance(value, float) else str(value)
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def headline(status: Status) -> str:
+    return shown(f"fault: {status.model}" if status.state == "fault" and status.model else status.state)
+
+
+def print_decision(message: Message, sample_time: float, *, as_json: bool, windows: bool = False) -> None:
+    """A status or window on one line. People see windows only on request."""
+    if isinstance(message, Plan):
+        return
+    if as_json:
+        return print_json(message)
+    place = f"{(message.seq or 0) * sample_time:9.2f} s  " + (
+        f"{shown(message.asset)}  " if message.asset else ""
+    )
+    if isinstance(message, Status):
+        results.print(
+            Text.assemble(place, (headline(message), COLOURS[message.state]), f"  ({shown(message.reason)})")
+        )
+    elif windows:
+        sizes = ", ".join(f"{name} {value:.3g}" for name, value in message.sigma_hat_sq.items())
+        results.print(place + shown(f"window selects {message.selected}; σ̂²: {sizes}"), style="dim")
+
+
+@contextlib.contextmanager
+def progress(label: str, total: float | None) -> Iterator[Callable[..., None]]:
+    """A bar on a terminal; yields the function that advances it, by default by one."""
+    with Progress(
+        console=notes, transient=True, disable=not notes.is_terminal, redirect_stdout=results.is_terminal
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount=1: bar.advance(task, amount)

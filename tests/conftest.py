@@ -1,0 +1,41 @@
+"""Fixtures for all tests. Helpers that are not fixtures are in `support`."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import bench, mosquitto_on
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def pitch():
+    return bench("pitch")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public measurements, which the repository does not hold."""
+    if not os.environ.get("PROBELOOP_DATA"):
+        pytest.skip("PROBELOOP_DATA does not name the folder of public measurements")
+    return Path(os.environ["PROBELOOP_DATA"]).resolve()
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    """The port of a real Mosquitto on loopback."""
+    with mosquitto_on(tmp_path) as port:
+        yield port
