@@ -20,6 +20,7 @@ _KNOTS_PER_PERIOD = 12
 _MOST_KNOTS = 40
 _LONGEST_VIEW = 1200  # samples × outputs, beyond the horizon
 _STEPS = 2
+_BALANCE = 0.4
 
 
 def choose_grid(ensemble: Ensemble, periods: Array, horizon: int, lead: int) -> Grid:
@@ -44,7 +45,8 @@ class Planner:
         self.grid = grid = lookahead.grid
         self._times = np.arange(1, grid.knots + 1) * grid.spacing
         self._discount = np.repeat(np.exp(-np.arange(grid.samples) / patience), lookahead.outputs)
-        self._stepper = Stepper(np.exp(-self._times / patience) + 1e-3, grid.spacing, limits.amplitude)
+        self._early = np.exp(-self._times / patience)[:, None]
+        self._stepper = Stepper(self._early[:, 0] + 1e-3, grid.spacing, limits.amplitude)
         self._directions = directions(limits)
         self._held: tuple[object, Array, tuple[Array, Array, Array]] | None = None
 
@@ -61,10 +63,15 @@ class Planner:
         knots = first = starts[self._values(terms, goal, starts).argmax()]
         self._stepper.confine(corridor, outlook.start)
         for _ in range(_STEPS):
-            knots = self._stepper.step(knots, self._gradient(terms, goal, knots))
+            gradient = self._gradient(terms, goal, knots)
+            if outlook.others is not None:  # a gentle pull shifts the wave's phase and leaves its shape
+                pull = outlook.others / (self._limits.amplitude + 1e-300) * self._early
+                gradient = gradient - _BALANCE * np.abs(gradient).max() * pull
+            knots = self._stepper.step(knots, gradient)
         # The solver keeps the limits only to its accuracy, and tolerances spoil the convexity.
         both = np.array([corridor.follow(outlook.start, knots, self.grid.spacing), first])
-        return self._samples(outlook.start, both[self._values(terms, goal, both).argmax()])
+        best = self._values(terms, goal, both).argmax() if outlook.others is None else 0
+        return self._samples(outlook.start, both[best])
 
     def move(
         self, outlook: Outlook, corridor: Corridor, pairs: tuple[Pair, ...], evidence: float, least: Array
@@ -86,8 +93,9 @@ class Planner:
         gained = gains.sum(axis=1).min(axis=0)
         if gained.max() < evidence / 3:
             return None
-        # Of equal moves, the one that ends nearest to zero.
-        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(knots[:, -1])) / (
+        # Of equal moves, the one that leaves the sum of all probes nearest to zero.
+        total = knots[:, -1] + (0 if outlook.others is None else outlook.others[0] + 0.1 * knots[:, -1])
+        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(total)) / (
             self._limits.amplitude + 1e-300
         )
         best = (np.minimum(gained, evidence) ** 2 / (travel.sum(axis=1) + 1e-300)).argmax()

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..models.model import Array, Model, frequency_response, noise_spectrum
 from .limits import Limits
@@ -36,7 +35,7 @@ class Survey:
 
     rates: Array  # nats per sample at each of `FREQUENCIES`, for the least favourable units
     share: Array  # of the nominal units' rates that the tolerances leave
-    difference: NDArray[np.complex128]  # of the outputs under each wave, (…, frequencies, outputs)
+    difference: Array  # complex, of the outputs under each wave, (…, frequencies, outputs)
     rate: Array  # under the best wave
     period: Array  # of that wave, in samples
 
@@ -78,7 +77,7 @@ def survey(ensemble: Ensemble, limits: Limits) -> Survey:
     return Survey(rates, share, difference, rates.max(axis=2), 2 * np.pi / FREQUENCIES[best])
 
 
-def whitening(model: Model, frequencies: Array) -> NDArray[np.complex128]:
+def whitening(model: Model, frequencies: Array) -> Array:
     """The gain that makes the model's noise white, (frequencies, outputs, outputs)."""
     floor = 1e-12 * np.diag(model.noise_sd**2)  # H may have a zero on the unit circle
     return np.linalg.inv(np.linalg.cholesky(noise_spectrum(model, frequencies) + floor))

@@ -56,6 +56,7 @@ class Outlook(NamedTuple):
     committed: Array  # (wait, inputs): the probe that can no longer change
     start: Array  # (inputs,): the probe just before the new plan
     previous: Array  # (any, inputs): what the last plan would do from there
+    others: Array | None = None  # (knots, inputs): the sum of the probes that this one should cancel
 
 
 class Terms(NamedTuple):

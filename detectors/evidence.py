@@ -42,7 +42,7 @@ class Pairs:
         self,
         hypotheses: Hypotheses,
         settings: Settings,
-        pairs: Sequence[tuple[int, int]],
+        pairs: Sequence[tuple[int, ...]],
         *,
         wary: bool = False,
     ) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..models.lifting import convolution
-from ..models.model import Array, Model, observability
+from ..models.model import Array, Model, observability, triangular
 
 BLOCK = 50  # samples filtered by one matrix product once the gains have settled
 # A constant state's gain falls like 1/k and never settles. It is held from this sample on,
@@ -68,7 +68,7 @@ class Stack:
             before[:, :outputs] *= measured[:, None]
             own = np.eye(outputs + self.states, outputs) * ~measured
             before = np.concatenate([before, np.broadcast_to(own, (self.filters, *own.shape))], axis=2)
-        after = np.linalg.qr(before.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        after = triangular(before)
         root = after[:, :outputs, :outputs]
         inverse, sd = np.linalg.inv(root), np.diagonal(root, axis1=1, axis2=2)
         step = Step(after[:, outputs:, :outputs] @ inverse, sd[:, :, None] * inverse, np.abs(sd))
@@ -97,8 +97,7 @@ class Schedule:
 
     def __init__(self, stack: Stack, factor: Array) -> None:
         self._stack = stack
-        square = np.linalg.qr(np.pad(factor, ((0, 0), (0, 0), (0, stack.states))).swapaxes(1, 2), mode="r")
-        self._latest = square.swapaxes(1, 2)
+        self._latest = triangular(np.pad(factor, ((0, 0), (0, 0), (0, stack.states))))
         self._stride = 1 + self._latest.size // 1024  # large banks keep only some covariances
         self._factors: list[Array] = []
         self._steps: list[Step] = []

@@ -84,7 +84,7 @@ def build_model(
         factor[:order] = covariance_factor("initial_covariance", initial_covariance, order)
     elif initial_mean is None:
         factor = unknown_factor(a, c, np.linalg.norm(output_noise, axis=1))
-    used = output_noise.any(axis=0) | state_noise.any(axis=0)
+    used = np.abs(np.vstack([output_noise, state_noise])).sum(axis=0) > 0
     return Model(
         name=name,
         sample_time=sample_time,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .model import Array, Model, observability
+from .model import Array, Model, observability, triangular
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,6 @@ def convolution(free: Array, b: Array, d: Array) -> Array:
 
 def whitener(lifted: Lifted) -> Array:
     """The causal W with W noise noise′ W′ = I: for the paper's models, (σH)⁻¹."""
-    factor = np.linalg.qr(lifted.noise.T, mode="r").T
+    factor = triangular(lifted.noise)
     factor = factor * np.sign(np.diag(factor))
     return solve_triangular(factor, np.eye(len(factor)), lower=True)

@@ -87,6 +87,11 @@ def with_offsets(model: Model) -> Model:
     )
 
 
+def triangular(factor: Array) -> Array:
+    """The lower triangular L with L L′ = factor factor′, for one matrix or a stack of them."""
+    return np.asarray(np.linalg.qr(factor.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
+
+
 def observability(a: Array, c: Array, samples: int) -> Array:
     """The paper's Ψ = [c; c a; …], of shape (samples × outputs, states)."""
     rows = [c]
@@ -109,17 +114,17 @@ def unknown_factor(a: Array, c: Array, noise_sd: Array) -> Array:
     return directions.T * width / scale[:, None]
 
 
-def frequency_response(model: Model, frequencies: Array) -> NDArray[np.complex128]:
+def frequency_response(model: Model, frequencies: Array) -> Array:
     """G(e^jω) for ω in radians per sample, of shape (frequencies, outputs, inputs)."""
     return _response(model, frequencies, model.b, model.d)
 
 
-def noise_spectrum(model: Model, frequencies: Array) -> NDArray[np.complex128]:
+def noise_spectrum(model: Model, frequencies: Array) -> Array:
     """The output noise's spectral density, of shape (frequencies, outputs, outputs)."""
     shaped = _response(model, frequencies, model.state_noise, model.output_noise)
     return shaped @ shaped.conj().swapaxes(1, 2)
 
 
-def _response(model: Model, frequencies: Array, b: Array, d: Array) -> NDArray[np.complex128]:
+def _response(model: Model, frequencies: Array, b: Array, d: Array) -> Array:
     shifted = np.exp(1j * frequencies)[:, None, None] * np.eye(model.states) - model.a
     return model.c @ np.linalg.solve(shifted, b.astype(complex)) + d

@@ -47,13 +47,13 @@ def _modes(model: Model) -> list[Array]:
     poles = np.linalg.eigvals(model.a[: model.order, : model.order]).astype(complex)
     # Delays, integrators and poles on the negative axis have no time constant to vary.
     poles = poles[
-        (np.abs(poles) > 1e-3) & (np.abs(poles - 1) > 1e-6) & ((poles.imag != 0) | (poles.real > 0))
+        (np.abs(poles) > 1e-3) & (np.abs(poles - 1) > 1e-6) & (np.abs(np.angle(poles)) < np.pi)
     ]
     rates = np.log(poles)
-    modes = [np.array([rate, rate.conjugate()]) for rate in rates[rates.imag > 0]]
-    real = np.array(sorted(rates[rates.imag == 0], key=abs))
+    modes = [np.array([rate, rate.conjugate()]) for rate in rates[np.imag(rates) > 0]]
+    real = np.array(sorted(rates[np.imag(rates) == 0], key=abs))
     # Two real poles of one channel are an overdamped mode; on several they may be unrelated.
-    size = 2 if model.inputs == 1 and (real.real < 0).all() else 1
+    size = 2 if model.inputs == 1 and (np.real(real) < 0).all() else 1
     modes += [real[i : i + size] for i in range(0, len(real), size)]
     return sorted(modes, key=lambda mode: np.abs(mode).min())[:_MODES]
 

@@ -81,7 +81,7 @@ class Policy:
             idle, interval = _REST, float(settings.pause)
         else:
             # After the next move starts, a fault must still be proved within the deadline.
-            idle, interval = self._between, (basis.deadline or 0) - 3 * reaction - basis.late(basis.slowest)
+            idle, interval = self._between, (basis.deadline or 0) - 3 * reaction - 2 * basis.late(basis.slowest)
         suspicious = now >= self._deaf_until and (
             watch.evidence.max() > _SUSPICION * settings.threshold
             or watch.strain > _STRAIN * settings.threshold

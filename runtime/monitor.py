@@ -144,6 +144,13 @@ class Monitor:
             self._diagnosis.resume(finding)
             self._reporter.report(None, self._diagnosis.finding)
 
+    def balance_with(self, *others: "Monitor") -> None:
+        """Prefer probes that cancel those of `others` in sum, as the blades of one rotor should.
+
+        Call it on each of the monitors, which must have the same inputs and sample time.
+        """
+        self._probing.peers = [other._probing for other in others if other is not self]
+
     def insight(self) -> Insight:
         """How the evidence stands. It is empty while a fault is being named, and in identify mode."""
         mode, settings = self._diagnosis.mode, self._basis.settings

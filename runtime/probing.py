@@ -73,6 +73,8 @@ class Probing:
         self._planner = lru_cache(maxsize=1)(basis.planner)
         self._revision = 0
         self._block = 1
+        self._latest = 0
+        self.peers: list[Probing] = []
         self.restart()
 
     def restart(self) -> None:
@@ -89,7 +91,7 @@ class Probing:
 
     def note(self, seq: int, u: Array, probe: Array | None) -> None:
         """Samples have arrived."""
-        self._block = len(u)
+        self._block, self._latest = len(u), seq + len(u) - 1
         self._expectation.note(seq, u, probe, self._timeline)
 
     def prepare(self, diagnosis: Diagnosis, last: int, lead: int, *, allowed: bool) -> PlanTask | None:
@@ -108,7 +110,10 @@ class Probing:
         if not self._due(demand.effort, last, seq, grid.spacing, room.holds(probe[lead:])):
             return None
         state = diagnosis.mode.filtering.state
-        outlook = Outlook(state.mean[:, :, 0], state.factor, command, probe[1:lead], start, probe[lead:])
+        others = self._others(lead + grid.spacing * np.arange(1, grid.knots + 1) - 1) if self.peers else None
+        outlook = Outlook(
+            state.mean[:, :, 0], state.factor, command, probe[1:lead], start, probe[lead:], others
+        )
         hold = max(self._horizon, 4 * (self._block + lead))
         planner = partial(self._planner, grid)
         return PlanTask(
@@ -140,6 +145,15 @@ class Probing:
         self._settled = task.seq - lead + task.settles
         self._counters["plans"] += 1
         return Plan(task.seq, to_signal(values))
+
+    def _others(self, ahead: Array) -> Array:
+        """The peers' probes in sum, that many samples after the last one."""
+        total = np.zeros((len(ahead), len(self._basis.limits.amplitude)))
+        for peer in self.peers:
+            # Devices on one clock differ by the blocks under way; others each count in their own way.
+            last = self._latest if abs(peer._latest - self._latest) <= 2 * self._block else peer._latest
+            total += peer._timeline.between(last, last + ahead[-1] + 1)[ahead]
+        return total
 
     def _due(self, effort: Effort, last: int, seq: int, spacing: int, fits: bool) -> bool:
         """Whether a new plan would differ from the committed one."""

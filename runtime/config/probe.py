@@ -39,10 +39,9 @@ def make_limits(probe: ProbeTable, plant: PlantTable) -> Limits:
 
     try:
         low, high = np.broadcast_to(np.array(plant.input_range or (-np.inf, np.inf), float), (inputs, 2)).T
-        valid = (low < high).all()
     except ValueError:
-        valid = False
-    if not valid:
+        low = high = np.zeros(inputs)
+    if not (low < high).all():
         raise ValueError("`input_range` must be [low, high] with low below high, or one such pair per input")
     limits = Limits(
         amplitude=per_channel("amplitude", probe.amplitude, inputs),
