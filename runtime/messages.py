@@ -1,6 +1,7 @@
 """The messages between device, monitor and operator, and their JSON form."""
 
 import json
+from datetime import datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -31,9 +32,11 @@ class Samples(msgspec.Struct, frozen=True):
 
 
 class Control(msgspec.Struct, frozen=True):
-    """An operator's command."""
+    """An operator's command. An `id` makes a repeat harmless, and an RFC 3339 `time` a late delivery."""
 
     command: Instruction
+    id: Annotated[str, msgspec.Meta(min_length=1, max_length=200)] | None = None
+    time: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
 
 
 class _FromMonitor(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag=str.lower):
@@ -72,6 +75,39 @@ class Status(_FromMonitor, frozen=True):
     model: str | None
     candidates: list[str]
     reason: str
+
+
+class About(_FromMonitor, frozen=True):
+    """Which monitor watches the asset, and the tables of its configuration that describe the plant."""
+
+    monitor: str
+    config: dict[str, Any]
+
+
+class Insight(_FromMonitor, frozen=True):
+    """How the evidence stands, about once a second. It is for display, and is not an alarm.
+
+    `evidence` and `threshold` are in nats. `travel` is the probe's total variation so far, and
+    `paused` says why the link holds the probe at rest although it is `enabled`.
+    """
+
+    seq: int | None
+    evidence: dict[str, float | None]
+    threshold: float | None
+    verified: int | None
+    travel: float
+    enabled: bool
+    counters: dict[str, int]
+    monitor: str | None = None
+    paused: str | None = None
+
+
+class Presence(_FromMonitor, frozen=True):
+    """Whether a monitor is connected. The broker sends `online: false` for one that dies."""
+
+    online: bool
+    monitor: str
+    assets: list[str] = []
 
 
 Message = Plan | Window | Status

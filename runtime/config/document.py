@@ -11,7 +11,7 @@ from ...models import Model
 from .decision import DecisionTable
 from .design import DesignTable
 from .fields import Table
-from .links import MqttTable
+from .links import FmiTable, JournalTable, MqttTable, ServiceTable, UdpTable
 from .plant import ModelTable, NoiseTable, PlantTable
 from .probe import ProbeTable
 
@@ -28,6 +28,10 @@ class Document(Table, frozen=True, kw_only=True):
     decision: DecisionTable = DecisionTable()
     design: DesignTable = DesignTable()
     mqtt: MqttTable = MqttTable()
+    udp: UdpTable = UdpTable()
+    fmi: FmiTable = FmiTable()
+    journal: JournalTable = JournalTable()
+    service: ServiceTable = ServiceTable()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,3 +62,7 @@ class Config:
     @property
     def mqtt(self) -> MqttTable:
         return self.document.mqtt
+
+    def locate(self, name: str) -> Path:
+        """A file that the configuration names; a relative name starts at the configuration's folder."""
+        return (self.path.parent if self.path else Path()) / Path(name).expanduser()
