@@ -1,0 +1,113 @@
+"""The default path outside the zero-gap cases: linearised steps from several starts, which race.
+
+No step makes a point worse, and each point keeps the true limits. All starts get a few steps;
+only the leaders go on to the end.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...models.model import Array
+from .conic import Stepper, anchor, smallest
+from .errors import OutOfReach
+from .line import search
+from .program import Program, upright
+from .starts import directions
+
+# (runners, steps for each) in each round. Short horizons are cheap, and their local optima differ most.
+_ROUNDS = ((8, 2), (3, 3), (1, 60))
+_SHORT_ROUNDS = ((48, 2), (12, 4), (4, 100))
+_SHORT = 24
+_SETTLED = 2e-5  # relative gain of a step
+_MOMENTUM = 0.8
+
+
+@dataclass(eq=False)
+class _Runner:
+    point: Array
+    merit: float
+    previous: Array | None = None
+    settled: bool = False
+
+
+class Ascent:
+    def __init__(self, program: Program) -> None:
+        self._program, self._anchor = program, anchor(program)
+        self._typical = self._anchor
+
+    def explore(self, seed: int) -> Array:
+        """The best point reached from starts of its own."""
+        program = self._program
+        if not len(program.gain):
+            point = smallest(program.costs, program.limits, program.variables)
+            return self.improve((self._anchor if point is None else point)[:, None], ())
+        found = directions(program, np.random.default_rng(seed), 60)
+        rounds = _SHORT_ROUNDS if program.variables <= _SHORT else _ROUNDS
+        return self.improve(self._anchor[:, None] + found, rounds)
+
+    def improve(self, starts: Array, rounds: tuple[tuple[int, int], ...] = _ROUNDS) -> Array:
+        """The best point reached from these columns, which need not be feasible."""
+        points, merits = search(self._program, self._anchor, starts - self._anchor[:, None])
+        runners = [_Runner(points[:, k], merits[k]) for k in _distinct(points, merits, rounds)]
+        self._typical = runners[0].point
+        for count, steps in rounds:
+            runners = runners[:count]
+            for runner in runners:
+                for _ in range(steps):
+                    if not runner.settled:
+                        self._advance(runner)
+            runners.sort(key=lambda runner: -_rounded(runner.merit))
+        best = runners[0]
+        if best.merit < 0:
+            raise OutOfReach(f"the best input found reaches V = {max(best.merit + 1, 0):.3g} of the 1 needed")
+        return upright(best.point[:, None])[:, 0] if self._program.symmetric else best.point
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(self._program.limits, self._program.costs, self._typical)
+
+    @cached_property
+    def _climber(self) -> Stepper:
+        """Raises V, whatever the cost, until V ≥ 1 can be met."""
+        return Stepper(self._program.limits, (), self._typical)
+
+    def _advance(self, runner: _Runner) -> None:
+        """A tangent taken anywhere is a lower bound, so take it a little ahead: that halves the steps."""
+        program, ahead = self._program, runner.point
+        if runner.previous is not None:
+            ahead = ahead + _MOMENTUM * (ahead - runner.previous)
+        gaps = program.gaps(ahead[:, None])[:, :, 0]
+        gaps /= np.linalg.norm(gaps, axis=1, keepdims=True) + 1e-300
+        tangents = (gaps[:, None] @ program.gain)[:, 0], (gaps * program.offset).sum(axis=1)
+        point = self._stepper.step(*tangents)
+        if point is None and program.costs and program.limits and runner.merit < 0:
+            point = self._climber.step(*tangents)
+        gained = 0.0
+        if point is not None:
+            points, merits = search(program, self._anchor, (point - self._anchor)[:, None])
+            gained = merits[0] - runner.merit
+            if gained > _SETTLED * abs(runner.merit):
+                runner.previous, runner.point, runner.merit = runner.point, points[:, 0], merits[0]
+                return
+            if gained > 0:
+                runner.point, runner.merit = points[:, 0], merits[0]
+        runner.settled, runner.previous = runner.previous is None, None
+
+
+def _rounded(merit: float) -> float:
+    """Ties keep their order, whatever rounding does to them."""
+    return float(f"{merit:.7g}")
+
+
+def _distinct(points: Array, merits: Array, rounds: tuple[tuple[int, int], ...]) -> list[int]:
+    """The best starts that do not point the same way."""
+    unit = points / (np.linalg.norm(points, axis=0) + 1e-300)
+    chosen: list[int] = []
+    for index in sorted(range(len(merits)), key=lambda index: -_rounded(merits[index])):
+        if (np.abs(unit[:, index] @ unit[:, chosen]) < 0.9).all():
+            chosen.append(index)
+            if len(chosen) >= (rounds[0][0] if rounds else 1):
+                break
+    return chosen
