@@ -1,22 +1,53 @@
-"""The text of a configuration file, however an editor saved it."""
+"""The text of a user's file, however an editor saved it."""
 
 import codecs
 from pathlib import Path
 
 from ..errors import ConfigError
 
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+WESTERN = "cp1252"
+
+
+def encoding_of(head: bytes) -> str:
+    """By the byte-order mark, the zeros of UTF-16, or validity as UTF-8; else Windows' Western code page."""
+    for marks, encoding in _MARKS:
+        if head.startswith(marks):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)  # `head` may end inside a character
+    except UnicodeDecodeError:
+        return "utf-8-sig" if head.startswith(codecs.BOM_UTF8) else WESTERN
+    return "utf-8-sig"
+
 
 def read_text(path: Path) -> str:
-    """Decode by the byte-order mark, or as UTF-8, with plain line ends."""
+    """A configuration's text, with plain line ends."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise ConfigError(
             f"{path}: {error.strerror}; check the path, or write one with `probeloop init`"
         ) from None
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ConfigError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    encoding = encoding_of(raw + b"\n" * (b"\0" not in raw))
+    text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n"), 1):
+        if _doubtful(line, encoding):
+            raise ConfigError(f"{path}: line {number} is not UTF-8; save the file as UTF-8")
+    # Joined files carry marks in the middle, and old editors end a file with Ctrl-Z.
+    return text.replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _doubtful(line: str, encoding: str) -> bool:
+    """A comment may hold anything. A name in another code page than the Western one must not be guessed."""
+    setting = line.partition("#")[0]
+    foreign = [not letter.isascii() for letter in setting]
+    run = any(all(foreign[k : k + 3]) for k in range(len(foreign) - 2))
+    return "\ufffd" in setting or (encoding == WESTERN and run)

@@ -1,0 +1,100 @@
+"""Numbers and clock times as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+_MISSING = re.compile(
+    r"|-+|\?|n/?a|n\.a\.|null|none|missing|#[a-z/0!?_ ]+|[+-]?(nan|inf|infinity|∞|1[.,]#\w+|nan\(ind\))", re.I
+)
+_NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?", re.I)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}' ]\d{{3}})+(\{mark}\d*)?")
+    for mark, other in (".,", ",.")
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(
+    r"(?:(.*?\d)[T_, ]\s*)??(?:(\d{1,4}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?\s*(Z|UTC|[+-]\d\d:?\d\d)?",
+    re.I,
+)
+_ISO_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+_DAY = 86400.0
+
+
+def _plain(cell: str) -> str:
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    return cell.strip()
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell.strip()))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and len(cell) < 60 and bool(_CLOCK.fullmatch(cell.strip()))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that these numbers prove to be the decimal one. 1,234 proves nothing."""
+    for cell in map(_plain, cells):
+        marks = re.findall("[.,]", cell)
+        if marks and _NUMBER.fullmatch(cell) and not _EITHER.fullmatch(cell) and marks.count(marks[-1]) == 1:
+            return marks[-1]
+    return None
+
+
+def number(cell: str, decimal: str) -> float:
+    """NaN for a missing value. Raises `ValueError` for anything else that is not a number."""
+    if decimal == "." or "." not in cell:
+        try:
+            return float(cell.replace(decimal, "."))
+        except ValueError:
+            pass
+    cell = _plain(cell)
+    if is_missing(cell):
+        return math.nan
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^\d+\-{decimal}]", "", cell)
+    elif decimal == "," and "." in cell:
+        raise ValueError(cell)
+    return float(re.sub("[dD]", "e", cell.replace(decimal, ".")))  # Fortran writes 1.0D+00
+
+
+class Clock:
+    """Turns successive clock times into seconds since the first.
+
+    Only differences matter, so the order of day and month need not be known: a date that is not
+    year-month-day counts as the next day whenever it changes.
+    """
+
+    def __init__(self) -> None:
+        self._date: str | None = None
+        self._midnight, self._last = 0.0, -math.inf
+        self._origin: float | None = None
+
+    def __call__(self, cell: str) -> float:
+        found = _CLOCK.fullmatch(cell.strip())
+        if not found:
+            if is_missing(cell):
+                return math.nan
+            raise ValueError(cell)
+        date, hours, minutes, seconds, fraction, half, zone = found.groups()
+        hour = int(hours or 0) if not half else int(hours or 0) % 12 + 12 * (half in "pP")
+        time = 3600 * hour + 60 * int(minutes) + int(seconds)
+        if date != self._date:
+            iso = _ISO_DATE.fullmatch(date or "")
+            day = iso and datetime(int(iso[1]), int(iso[2]), int(iso[3]), tzinfo=UTC).timestamp()
+            self._date, self._midnight = date, day or self._midnight + _DAY
+        elif not date and time < self._last - (turn := _DAY if hours else 3600.0) / 2:
+            self._midnight += turn
+        self._last = time
+        if zone and zone[0] in "+-":
+            time -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))
+        self._origin = self._midnight + time if self._origin is None else self._origin
+        return self._midnight + time - self._origin + float(f"0.{fraction or 0}")

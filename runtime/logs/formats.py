@@ -1,0 +1,150 @@
+"""The binary formats: MATLAB, OpenFAST, TDMS and MDF. Each is a list of channels while its file is open."""
+
+import contextlib
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+
+from ...models.model import Array
+from ..errors import InputError
+from .channels import Channel, held
+from .names import column
+from .source import Column, extra
+
+Opener = Callable[[IO[bytes], contextlib.ExitStack], list[Channel]]
+_WIDEST = 1000  # columns of a matrix that may be a table of signals
+
+
+def opener(head: bytes, name: str) -> Opener | None:
+    """How to open a file that begins with `head`; None for text."""
+    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        return _hdf5
+    if head.startswith(b"MATLAB 5"):
+        return _matlab
+    if head.startswith(b"TDSm"):
+        return _tdms
+    if head.startswith((b"MDF     ", b"UnFinMF ")):
+        return _mdf
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("it is a workbook or a zip archive; save the sheet as CSV, or unpack it")
+    return _openfast if ".outb" in name.lower() else None
+
+
+def _matlab(stream: IO[bytes], _: contextlib.ExitStack) -> list[Channel]:
+    from scipy.io import loadmat
+
+    variables = loadmat(stream, simplify_cells=True)
+    return [each for name, value in variables.items() if name[:2] != "__" for each in _variable(name, value)]
+
+
+def _hdf5(stream: IO[bytes], stack: contextlib.ExitStack) -> list[Channel]:
+    file = stack.enter_context(extra("h5py", "MATLAB v7.3 files").File(stream))
+    return [each for name in file if name[0] != "#" for each in _variable(name, file[name])]
+
+
+def _variable(name: str, value: Any) -> Iterator[Channel]:
+    """A structure's fields are `name.field`, and a matrix's columns `name(:,1)`."""
+    if isinstance(value, Mapping):
+        for field in value:
+            # A link in HDF5 may lead to another file, or round in a circle.
+            if not hasattr(value, "attrs") or (
+                type(value.get(field, getlink=True)).__name__ == "HardLink" and name.count(".") < 8
+            ):  # pyright: ignore[reportCallIssue]
+                yield from _variable(f"{name}.{field}", value[field])
+    elif isinstance(value, list):
+        for index, item in enumerate(value[:_WIDEST], 1):
+            yield from _variable(f"{name}({index})", item)
+    elif getattr(value, "ndim", 0) in (1, 2) and value.dtype.kind in "fiub" and value.size > 1:
+        attributes = getattr(value, "attrs", {})
+        if attributes.get("MATLAB_class") == b"char":
+            return
+        if min(value.shape) == 1 or value.ndim == 1:
+            yield Channel(column(name), lambda: (None, np.ravel(value)), value.size)
+            return
+        # Samples run along the longer side. HDF5 holds MATLAB's matrices transposed.
+        rows, columns = value.shape[::-1] if "MATLAB_class" in attributes else value.shape
+        axis = int((rows >= columns) != ("MATLAB_class" in attributes))
+        for index in range(min(rows, columns, _WIDEST)):
+            place = f"(:,{index + 1})" if rows >= columns else f"({index + 1},:)"
+            yield Channel(Column(name + place), partial(_line, value, index, axis), max(rows, columns))
+
+
+def _line(matrix: Any, index: int, axis: int) -> tuple[None, Array]:
+    return None, matrix[:, index] if axis else matrix[index, :]
+
+
+def _openfast(stream: IO[bytes], _: contextlib.ExitStack) -> list[Channel]:
+    """Kind 1 packs the times too, 3 packs nothing, and 4 states the length of its names."""
+
+    def take(kind: str, count: int) -> Array:
+        size = np.dtype(kind).itemsize * count
+        if not 0 <= size <= len(content) - place[0]:
+            raise InputError("it ends early or is not an OpenFAST file; copy it again")
+        place[0] += size
+        return np.frombuffer(content, kind, count, place[0] - size)
+
+    content, place = stream.read(), [0]
+    kind = int(take("<i2", 1)[0])
+    if kind not in (1, 2, 3, 4):
+        raise InputError(f"it is of an unknown OpenFAST kind ({kind}); write the text format (.out) instead")
+    letters = int(take("<i2", 1)[0]) if kind == 4 else 10
+    count, rows, first, second = struct.unpack("<iidd", take("u1", 24).tobytes())
+    scales, offsets = (None, None) if kind == 3 else (take("<f4", count), take("<f4", count))
+    take("u1", int(take("<i4", 1)[0]))  # the description
+    names, units = ([text.decode("latin-1") for text in take(f"S{letters}", count + 1)] for _ in range(2))
+    packed_time = take("<i4", rows) if kind == 1 else None
+    table = take("<f8" if kind == 3 else "<i2", rows * count).reshape(rows, count)
+    time = first + second * np.arange(rows) if packed_time is None else (packed_time - second) / first
+
+    def load(index: int) -> tuple[Array, Array]:
+        values = table[:, index].astype(float)
+        return time, values if scales is None or offsets is None else (values - offsets[index]) / scales[
+            index
+        ]
+
+    signals = [Channel(column(names[k + 1], units[k + 1]), partial(load, k), rows) for k in range(count)]
+    return [held(column(names[0], units[0]), time, time), *signals]
+
+
+def _tdms(stream: IO[bytes], stack: contextlib.ExitStack) -> list[Channel]:
+    file = stack.enter_context(extra("nptdms", "TDMS files").TdmsFile.open(stream))
+
+    def load(channel: Any) -> tuple[Array | None, Array]:
+        step, start = (channel.properties.get(name, 0.0) for name in ("wf_increment", "wf_start_offset"))
+        return start + step * np.arange(len(channel)) if step else None, channel[:]
+
+    return [
+        Channel(
+            column(
+                f"{group.name}.{channel.name}" if len(file.groups()) > 1 else channel.name,
+                "s" if channel.dtype.kind == "M" else str(channel.properties.get("unit_string", "")),
+            ),
+            partial(load, channel),
+            len(channel),
+        )
+        for group in file.groups()
+        for channel in group.channels()
+    ]
+
+
+def _mdf(stream: IO[bytes], stack: contextlib.ExitStack) -> list[Channel]:
+    file = stack.enter_context(extra("asammdf", "MDF files").MDF(stream))
+
+    def load(group: int, index: int) -> tuple[Array, Array]:
+        signal = file.get(group=group, index=index, raw=True, ignore_invalidation_bits=True)
+        values = signal.physical(ignore_value2text_conversions=True).samples
+        if signal.invalidation_bits is not None and values.dtype.kind in "fiub":
+            values = np.where(np.asarray(signal.invalidation_bits), np.nan, values)
+        return signal.timestamps, values
+
+    return [
+        Channel(
+            column(channel.name, file.get_channel_unit(group=group, index=index)), partial(load, group, index)
+        )
+        for group, members in enumerate(file.groups)
+        for index, channel in enumerate(members.channels)
+        if index != file.masters_db.get(group)
+    ]

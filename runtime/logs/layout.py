@@ -1,0 +1,146 @@
+"""How a text log is laid out: its separator, its row of names, and where its numbers begin."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import InputError
+from .cells import decimal_mark, is_clock, is_missing, is_number
+from .names import column, is_unit, matches
+from .source import SEPARATORS, Column, LogOptions
+
+# Commas and spaces also occur inside numbers and dates, so the others win a close contest.
+_HEAD_START = {"\t": 0.3, ";": 0.3, "|": 0.3, ",": 0.01, " ": 0.0}
+_SAMPLE = 40  # rows from which the table's shape is judged
+
+
+class Layout(NamedTuple):
+    separator: str
+    columns: list[Column]
+    first: int  # the index of the first line of data
+    rows: list[list[str]]  # the first rows of data
+
+    def cells(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows if index < len(row)]
+
+    def decimal(self, index: int) -> str:
+        """A column's decimal mark, by its own numbers or else by the others'."""
+        cells = self.cells(index)
+        mark = decimal_mark(cells) or decimal_mark(cell for row in self.rows for cell in row)
+        if not mark and (doubtful := next((c for c in cells if "," in c and is_number(c)), None)):
+            raise InputError(
+                f"the comma in {doubtful.strip()!r} may mark decimals or thousands; give --decimal , or --decimal ."
+            )
+        return mark or "."
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line. A space as the separator stands for any run of white space."""
+    if '"' not in line:
+        return line.split() if separator == " " else line.rstrip("\n").split(separator)
+    try:
+        line = line.strip() if separator == " " else line.rstrip("\n")
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def sniff(lines: Sequence[str], wanted: Sequence[str], options: LogOptions) -> Layout:
+    """The layout, from a file's first lines. `wanted` tells the row of names from titles and units."""
+    filled = [line for line in lines if re.search(r"\d", line)]
+    sample = filled[len(filled) // 2 :][:_SAMPLE]
+    if not any(line.strip() for line in lines):
+        raise InputError("it is empty; export the log again")
+    separator = SEPARATORS.get(options.separator or "", options.separator) or max(
+        _HEAD_START, key=lambda mark: _share_of_values(sample, mark)
+    )
+    table = [split(line, separator) for line in sample]
+    numeric = [
+        index
+        for index in range(max(map(len, table), default=0))
+        if 4 * sum(index < len(row) and _is_value(row[index]) for row in table) > len(table)
+    ]
+    rows = [split(line, separator) for line in lines]
+    first = _first_data(rows, numeric)
+    columns = _header(lines[:first], separator, numeric, wanted)
+    return Layout(separator, columns, first, rows[first:])
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
+
+
+def _share_of_values(lines: Sequence[str], separator: str) -> float:
+    rows = [split(line, separator) for line in lines]
+    cells = [cell for row in rows for cell in row if cell.strip()]
+    values = sum(map(_is_value, cells))
+    if not values or 2 * sum(len(row) > 1 for row in rows) < len(rows):
+        return 0.0
+    return values / len(cells) + _HEAD_START[separator]
+
+
+def _first_data(rows: Sequence[list[str]], numeric: Sequence[int]) -> int:
+    """The first of three rows in a row that hold values, and no text, in the numeric columns."""
+    run: list[int] = []
+    for index, row in enumerate(rows):
+        cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
+        if cells:
+            run = [*run, index] if all(map(_is_value, cells)) else []
+        if len(run) == 3:
+            break
+    if not run:
+        raise InputError("it has no rows of numbers; if it should, give --separator or --encoding")
+    first = run[0]
+    for index in reversed(range(first)):  # an early row with one spoilt cell is still data
+        cells = [rows[index][k] for k in numeric if k < len(rows[index])]
+        if 2 * sum(map(_is_value, cells)) > len(numeric) and index:
+            first = index
+        elif any(map(str.strip, cells)):
+            break
+    return first
+
+
+def _header(
+    lines: Sequence[str], separator: str, numeric: Sequence[int], wanted: Sequence[str]
+) -> list[Column]:
+    width = numeric[-1] + 1
+    rows = [cells for line in lines if any(cells := _names(line, separator, width))]
+
+    def merit(index: int) -> tuple[int, bool, int, int]:
+        cells = [cell for cell in rows[index] if cell]
+        found = sum(
+            bool(matches(name, [column(cell) for cell in cells])) for name in wanted if name[:1] != "#"
+        )
+        words = {cell for cell in rows[index][:width] if cell and not is_unit(cell) and not _is_value(cell)}
+        return (
+            found * (len(rows[index]) >= width),
+            2 * len(words) >= len(numeric),
+            len(rows[index]) >= width,
+            index,
+        )
+
+    if not rows:
+        return [Column(f"#{index + 1}") for index in range(width)]
+    best = max(range(max(len(rows) - 30, 0), len(rows)), key=merit)
+    names = rows[best]
+    if len(names) < width:
+        if all(name[:1] == "#" for name in wanted):
+            return [Column(f"#{index + 1}") for index in range(width)]
+        raise InputError(
+            f"its rows have {width} cells but only {len(names)} names ({', '.join(names):.200}); if commas mark "
+            "both decimals and cells, export it with semicolons; else give --separator, or choose columns as '#2'"
+        )
+    units = next((row for row in rows[best + 1 :] if any(map(is_unit, row))), [])
+    return [column(name, units[k] if k < len(units) else "") for k, name in enumerate(names)]
+
+
+def _names(line: str, separator: str, width: int) -> list[str]:
+    """The cells of a line above the data, which may be a comment, and may have spaces within names."""
+    line = re.sub(r"^\s*(#|%|//)+(?![,;\t|]) *", "", line)
+    cells = split(line, separator)
+    if separator == " " and len(cells) != width:
+        for pattern in (r"\s*[,;\t]\s*|\s{2,}", r"\s+(?![(\[])"):
+            if len(other := re.split(pattern, line.strip())) == width:
+                cells = other
+    return [cell.strip() for cell in cells]

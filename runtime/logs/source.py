@@ -1,0 +1,72 @@
+"""What every format of log is turned into."""
+
+import codecs
+import importlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...models.model import Array
+from ..errors import InputError
+
+CHUNK = 20_000  # rows in memory at a time
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogOptions:
+    """Settles what a log leaves open. Each field is the command-line option of the same name."""
+
+    time: str | None = None
+    time_unit: str | None = None
+    log_rate: float | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_unit not in (None, *SECONDS):
+            raise InputError(f"--time-unit must be one of {', '.join(SECONDS)}")
+        if self.log_rate is not None and not 1e-9 < self.log_rate < math.inf:
+            raise InputError("--log-rate must be above zero: the rows per second")
+        if self.decimal not in (None, ".", ","):
+            raise InputError("--decimal must be . or ,")
+        mark = SEPARATORS.get(self.separator or "tab", self.separator or "")
+        if len(mark) != 1 or mark in '"\r\n':
+            raise InputError("--separator must be one character, `tab` or `space`")
+        try:
+            b"a".decode(codecs.lookup(self.encoding or "utf-8").name, "replace")
+        except (LookupError, ValueError):
+            raise InputError(f"--encoding {self.encoding} is unknown; use a name such as cp1251") from None
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str = ""
+
+
+class Chunk(NamedTuple):
+    time: Array | None  # (rows,), in the unit of the source's `clock`
+    values: Array  # (rows, columns); NaN where one is missing
+    done: float  # the share of the file that has been read
+
+
+class Source(NamedTuple):
+    """The chosen columns of a log."""
+
+    columns: list[Column]
+    clock: Column | None
+    chunks: Iterator[Chunk]
+
+
+Note = Callable[[str], None]
+
+
+def extra(module: str, kind: str) -> Any:
+    """A library of the `logs` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f'reading {kind} needs the `logs` extra: pip install ".[logs]"') from None
