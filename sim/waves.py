@@ -1,16 +1,30 @@
 """Fixed probes, the baselines for the planner. The device holds them to the configured limits."""
 
+from typing import Literal
+
 import numpy as np
 
 from ..runtime import Config
+from ..runtime.basis import basis_of
 from .loop import Signal
 
+Probe = Literal["designed", "none", "prbs", "sine"]
+_BIT = 0.44  # of the best period, as for the best bit on the pitch bench
 
-def sine(config: Config, frequency: float) -> Signal:
-    """The largest sine of that many rad/s."""
+
+def baseline(config: Config, probe: Probe, seed: int, *, phase: float = 0.0) -> Signal | None:
+    """The wave of that name, tuned to the period that shows the faults soonest; None if it is no wave."""
+    if probe not in ("prbs", "sine"):
+        return None
+    period = basis_of(config).onset.period * config.plant.sample_time
+    return prbs(config, _BIT * period, seed) if probe == "prbs" else sine(config, 2 * np.pi / period, phase)
+
+
+def sine(config: Config, frequency: float, phase: float = 0.0) -> Signal:
+    """The largest sine of that many rad/s. `phase` is in turns."""
     turn = frequency * config.plant.sample_time
     size = np.minimum(config.limits.amplitude, config.limits.fastest / turn)
-    return lambda numbers: np.sin(turn * numbers)[:, None] * size
+    return lambda numbers: np.sin(turn * numbers + 2 * np.pi * phase)[:, None] * size
 
 
 def square(config: Config, frequency: float) -> Signal:

@@ -1,0 +1,1 @@
+"""A whole wind turbine in closed loop with one monitor per blade."""

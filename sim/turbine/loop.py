@@ -1,0 +1,84 @@
+"""One run: the turbine and its three monitors in closed loop, in simulated time."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...models.model import Array
+from ...runtime import Config, InputError, Monitor, Plan, Status
+from ...runtime.config import with_changes
+from ..waves import Probe, baseline
+from .machines import PITCH_RANGE
+from .plant import Turbine, blade_samples
+from .scenario import Scenario
+from .score import Meter, Result, detection, events_of
+
+_BLOCK = 0.5  # s between messages, unless the horizon is too short for that
+_LONGEST_STEP = 0.02  # s; the benchmark's pitch controller acts on the drive train's 4.5 Hz mode
+
+
+def fitted(config: Config, scenario: Scenario) -> Config:
+    """The configuration, with the turbine's pitch limits where it states none."""
+    plant, place = config.plant, config.path or "configuration"
+    if (len(plant.inputs), len(plant.outputs)) != (1, 2) or config.decision.mode != "watch":
+        raise InputError(
+            f"{place}: a blade needs one input, two outputs (its two sensors) and the watch mode; "
+            "start from `probeloop init turbine`"
+        )
+    if not 0.001 <= plant.sample_time <= _LONGEST_STEP:
+        raise InputError(
+            f"{place}: the turbine needs a `sample_time` from 0.001 to {_LONGEST_STEP} s; use 0.01"
+        )
+    rate = scenario.machine.pitch_rate
+    own = {"input_range": PITCH_RANGE} | ({"input_rate": rate} if math.isfinite(rate) else {})
+    missing = {key: value for key, value in own.items() if getattr(plant, key) is None}
+    return with_changes(config, plant=missing) if missing else config
+
+
+def close_loop(
+    scenario: Scenario,
+    config: Config,
+    seed: int,
+    probe: Probe,
+    block: int | None,
+    on_block: Callable[[Array], None],
+) -> Result:
+    """`on_block` gets each block's traces."""
+    config = fitted(with_changes(config, probe={"enabled": False}) if probe == "none" else config, scenario)
+    block = block or max(min(round(_BLOCK / config.plant.sample_time), config.probe.horizon // 2), 1)
+    monitors = [Monitor(config) for _ in range(3)]
+    for monitor in monitors:
+        monitor.balance_with(*monitors)
+    # A third of a turn apart, three sines cancel in the rotor's torque.
+    waves = [baseline(config, probe, 3 * seed + blade, phase=blade / 3) for blade in range(3)]
+    statuses: list[list[Status]] = [[], [], []]
+    meter = Meter(config.plant.sample_time)
+    with contextlib.closing(Turbine(scenario, config, seed)) as turbine:
+        while (seq := turbine.seq) < turbine.samples:
+            for blade, wave in enumerate(waves):
+                if wave:
+                    turbine.receive(blade, Plan(seq, wave(np.arange(seq, seq + block, dtype=float)).tolist()))
+            rows = turbine.advance(block)
+            for blade, samples in enumerate(blade_samples(seq, rows)):
+                for message in (monitors[blade].observe if waves[blade] else monitors[blade].feed)(samples):
+                    if isinstance(message, Plan):
+                        turbine.receive(blade, message)
+                    elif isinstance(message, Status):
+                        statuses[blade].append(message)
+            meter.add(rows)
+            on_block(rows)
+    events = [
+        event
+        for blade, own in enumerate(statuses, 1)
+        for event in events_of(blade, own, scenario.faults, config)
+    ]
+    return Result(
+        seed=seed,
+        duration=scenario.duration,
+        false_alarms=sum(event.false_alarm for event in events),
+        faults=[detection(fault, events, config) for fault in scenario.faults],
+        price=meter.price(),
+        events=sorted(events, key=lambda event: event.time),
+    )

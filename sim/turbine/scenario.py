@@ -1,0 +1,192 @@
+"""What happens to the turbine in one run: the benchmark, or a scenario file."""
+
+import hashlib
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+
+from ...runtime import InputError
+from ...runtime.config.explain import suggest
+from ...runtime.config.fields import Table
+from ...runtime.config.text import read_text
+from .faults import ACTUATORS, KINDS, LARGEST_SIZE, Fault
+from .machines import MACHINES, Machine, MachineName
+from .rotor import RotorTable, read_rotor_table
+from .wind import FASTEST_WIND, Points, read_wind
+
+_VERSION = 1
+_Time = Annotated[float, msgspec.Meta(ge=0, le=86400)]
+_Speed = Annotated[float, msgspec.Meta(ge=1, le=FASTEST_WIND)]
+# Up through rated wind (13 m/s), down again, and far enough above it from 2200 s on that lulls stay there.
+_BENCHMARK_WIND = ((0, 7), (400, 9), (700, 16), (900, 16), (1200, 9), (1700, 8), (1950, 11), (2150, 21))
+
+
+class _WindTable(Table, frozen=True, kw_only=True):
+    mean: _Speed | Annotated[tuple[tuple[_Time, _Speed], ...], msgspec.Meta(min_length=1)] | None = None
+    file: str | None = None
+    column: str = "wind"
+    intensity: Annotated[float, msgspec.Meta(ge=0, le=0.5)] | None = None
+    shear: Annotated[float, msgspec.Meta(ge=-1, le=1)] = 0.1
+    tower_shadow: bool = True
+
+
+class _ControllerTable(Table, frozen=True, kw_only=True):
+    library: str
+    parameters: str | None = None
+
+
+class _FaultTable(Table, frozen=True, kw_only=True):
+    number: Annotated[int, msgspec.Meta(ge=1, le=len(KINDS))]
+    start: _Time | None = None
+    end: _Time | None = None
+    blade: Annotated[int, msgspec.Meta(ge=1, le=3)] | None = None
+    size: Annotated[float, msgspec.Meta(gt=0, le=LARGEST_SIZE)] = 1.0
+    ramp: _Time | None = None
+
+
+class _Document(Table, frozen=True, kw_only=True):
+    version: int = _VERSION
+    turbine: MachineName = "benchmark"
+    duration: Annotated[float, msgspec.Meta(ge=1, le=86400)] = 4400.0
+    rotor_table: str | None = None
+    wind: _WindTable = _WindTable()
+    controller: _ControllerTable | None = None
+    fault: tuple[_FaultTable, ...] = ()
+
+
+class Library(msgspec.Struct, frozen=True):
+    library: str
+    parameters: str
+    digest: str  # of both files, so that a campaign does not resume with another controller
+
+
+class Scenario(msgspec.Struct, frozen=True):
+    """From `load_scenario` or `parse_scenario`. It holds its files' data, so it can be sent to a cluster."""
+
+    turbine: MachineName
+    duration: float
+    wind: Points
+    intensity: float
+    shear: float
+    tower_shadow: bool
+    rotor: RotorTable | None
+    controller: Library | None
+    faults: tuple[Fault, ...]
+
+    @property
+    def machine(self) -> Machine:
+        return MACHINES[self.turbine]
+
+
+def load_scenario(path: str | os.PathLike[str] | None = None) -> Scenario:
+    """Read a scenario file; without one, the 4400 s benchmark with its nine faults."""
+    if path is None:
+        return parse_scenario({"fault": [{"number": number} for number in KINDS]})
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(
+            f"{path}: there is no such file; check the path, or leave it out to run the benchmark"
+        )
+    try:
+        return parse_scenario(tomllib.loads(read_text(path)), folder=path.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}; correct that line") from None
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def parse_scenario(tables: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".") -> Scenario:
+    """Check a scenario given as dictionaries. Its paths start from `folder`."""
+    if (version := tables.get("version", _VERSION)) != _VERSION:
+        raise InputError(f"`version` is {version!r}, but this probeloop reads {_VERSION}; upgrade probeloop")
+    if "plant" in tables:
+        raise InputError("this is a monitor's configuration, not a scenario; give it with --config")
+    try:
+        document = msgspec.convert(tables, _Document)
+    except msgspec.ValidationError as error:
+        raise InputError(_explained(error)) from None
+    wind, folder = document.wind, Path(folder)
+    return Scenario(
+        turbine=document.turbine,
+        duration=document.duration,
+        wind=_mean_wind(wind, document.duration, folder),
+        intensity=wind.intensity if wind.intensity is not None else 0.0 if wind.file else 0.12,
+        shear=wind.shear,
+        tower_shadow=wind.tower_shadow,
+        rotor=read_rotor_table(folder / document.rotor_table) if document.rotor_table else None,
+        controller=_library(document.controller, folder) if document.controller else None,
+        faults=_faults(document),
+    )
+
+
+def _explained(error: msgspec.ValidationError) -> str:
+    problem, _, path = str(error).partition(" - at `$.")
+    place = f"`{path}: " if path else ""
+    if "unknown field" in problem:
+        tables = {"wind": _WindTable, "controller": _ControllerTable, "fault": _FaultTable}
+        keys = tables.get(path.rstrip("`").partition("[")[0], _Document).__struct_fields__
+        return f"{place}unknown key `{(key := problem.split('`')[1])}`; {suggest(key, keys)}"
+    if path == "turbine`":
+        return f"{place}use one of: {', '.join(MACHINES)}"
+    problem = problem.replace(" | null", "").replace("Object missing required field", "add")
+    return place + problem.replace("Expected", "must be").replace(", got", ", not")
+
+
+def _mean_wind(wind: _WindTable, duration: float, folder: Path) -> Points:
+    if wind.file and wind.mean:
+        raise InputError("[wind] has both `mean` and `file`; remove one")
+    if wind.file:
+        points = read_wind(folder / wind.file, wind.column)
+        if points[-1][0] + points[1][0] < duration * (1 - 1e-9):
+            raise InputError(f"{wind.file} lasts {points[-1][0]:g} s; set `duration` to no more than that")
+        return points
+    points = ((0.0, wind.mean),) if isinstance(wind.mean, float) else wind.mean or _BENCHMARK_WIND
+    if any(first[0] >= second[0] for first, second in itertools.pairwise(points)):
+        raise InputError("[wind] `mean` must be a speed, or pairs of [time, speed] with rising times")
+    return points
+
+
+def _library(table: _ControllerTable, folder: Path) -> Library:
+    paths = [(folder / name).resolve() for name in (table.library, table.parameters) if name is not None]
+    try:
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    except OSError as error:
+        raise InputError(f"[controller] {error.filename}: {error.strerror}; check the path") from None
+    return Library(str(paths[0]), str(paths[1]) if table.parameters else "", digest)
+
+
+def _faults(document: _Document) -> tuple[Fault, ...]:
+    faults = tuple(_fault(table, document.duration) for table in document.fault)
+    for first, second in itertools.combinations(faults, 2):
+        same_part = first.blade == second.blade and (first.blade or first.number == second.number)
+        if same_part and first.start < second.end and second.start < first.end:
+            raise InputError(
+                f"faults {first.number} and {second.number} strike the same part at once; move one, or change its `blade`"
+            )
+    return faults
+
+
+def _fault(table: _FaultTable, duration: float) -> Fault:
+    """What the table leaves out is as in the benchmark."""
+    kind, place = KINDS[table.number], f"[[fault]] {table.number}"
+    start = float(kind.start) if table.start is None else table.start
+    end = start + kind.end - kind.start if table.end is None else table.end
+    if start >= min(end, duration):
+        raise InputError(
+            f"{place} starts at {start:g} s and would never act; set `start` before its `end` and the `duration`"
+        )
+    if table.blade and not kind.blade:
+        raise InputError(f"{place} ({kind.what}) belongs to no blade; remove `blade`")
+    if table.ramp and table.number not in ACTUATORS:
+        raise InputError(f"{place} ({kind.what}) is always abrupt; remove `ramp`")
+    ramp = kind.ramp if table.ramp is None else table.ramp
+    if 2 * ramp > end - start:
+        raise InputError(
+            f"{place} ramps in and out over {ramp:g} s each; give it a later `end` or a shorter `ramp`"
+        )
+    return Fault(table.number, start, end, table.blade or kind.blade, table.size, ramp)

@@ -1,0 +1,131 @@
+"""What a run found and what it cost."""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from ...models.model import Array
+from ...runtime import Config, Status
+from .faults import Fault
+from .plant import column
+
+_ALARMED = ("fault", "unknown")
+
+
+class Detection(msgspec.Struct, frozen=True):
+    """Times are in seconds, and None for what never happened. A fault outside the pitch system has none."""
+
+    fault: int
+    delay: float | None  # from its start to the first `fault` status on its blade
+    named: bool  # whether the first name that the blade's monitor gave was right
+    blade: int | None
+    start: float
+    end: float
+    name: str | None = None  # that first name
+    naming_delay: float | None = None  # to the right name, first or not
+    cleared: float | None = None  # from its end to the end of the alarm
+
+
+class Event(msgspec.Struct, frozen=True):
+    """A blade's new status."""
+
+    time: float
+    blade: int
+    state: str
+    model: str | None
+    false_alarm: bool
+
+
+class Price(msgspec.Struct, frozen=True):
+    """Travel is per blade."""
+
+    energy: float  # kWh
+    pitch_travel: float  # of the true angle, °/s
+    probe_travel: float  # °/s
+    rotor_speed_sd: float  # rad/s
+    collective_probe: float  # root mean square of the three probes' mean, °
+
+
+class Result(msgspec.Struct, frozen=True):
+    """Of one run."""
+
+    seed: int
+    duration: float
+    false_alarms: int
+    faults: list[Detection]
+    price: Price
+    events: list[Event]
+
+
+class Meter:
+    """Adds up the price block by block, so that a long run need not keep its traces."""
+
+    def __init__(self, sample_time: float) -> None:
+        self._sample_time, self._count = sample_time, 0
+        self._sums, self._last = np.zeros(6), None
+
+    def add(self, rows: Array) -> None:
+        moves = np.abs(rows - np.concatenate([rows[:1] if self._last is None else self._last, rows[:-1]]))
+        speed, collective = column(rows, "rotor_speed"), column(rows, "probe").sum(axis=1) / 3
+        travel = column(moves, "angle").sum(), column(moves, "probe").sum()
+        self._sums += (
+            column(rows, "power").sum(),
+            *travel,
+            speed.sum(),
+            speed @ speed,
+            collective @ collective,
+        )
+        self._count, self._last = self._count + len(rows), rows[-1:]
+
+    def price(self) -> Price:
+        power, pitch, probe, speed, square, collective = (self._sums / self._count).tolist()
+        return Price(
+            energy=power * self._count * self._sample_time / 3.6e6,
+            pitch_travel=pitch / 3 / self._sample_time,
+            probe_travel=probe / 3 / self._sample_time,
+            rotor_speed_sd=max(square - speed**2, 0.0) ** 0.5,
+            collective_probe=collective**0.5,
+        )
+
+
+def events_of(blade: int, statuses: Sequence[Status], faults: Sequence[Fault], config: Config) -> list[Event]:
+    """A false alarm is one that begins, or takes a wrong new name, while the blade has no fault."""
+    own = [fault for fault in faults if fault.blade == blade]
+    events, state, model = [], None, None
+    for status in statuses:
+        if (status.state, status.model) == (state, model):
+            continue
+        time = round((status.seq or 0) * config.plant.sample_time, 9)
+        begun = [fault for fault in own if fault.start <= time]
+        latest = max(begun, key=lambda fault: fault.start, default=None)
+        right = latest.right_name(config.plant.outputs) if latest else None
+        new = status.state in _ALARMED and (state not in _ALARMED or status.model not in (None, right))
+        events.append(
+            Event(time, blade, status.state, status.model, new and not (latest and time < latest.end))
+        )
+        state, model = status.state, status.model
+    return events
+
+
+def detection(fault: Fault, events: Sequence[Event], config: Config) -> Detection:
+    own = [event for event in events if event.blade == fault.blade]
+    found = [event for event in own if event.state == "fault" and fault.start <= event.time < fault.end]
+    right = fault.right_name(config.plant.outputs)
+    name = next((event.model for event in found if event.model), None)
+    calm = [event for event in own if found and event.time > found[-1].time and event.state not in _ALARMED]
+
+    def since(time: float, later: Sequence[Event]) -> float | None:
+        return round(later[0].time - time, 9) if later else None
+
+    return Detection(
+        fault=fault.number,
+        delay=since(fault.start, found),
+        named=name is not None and name == right,
+        blade=fault.blade,
+        start=fault.start,
+        end=fault.end,
+        name=name,
+        naming_delay=since(fault.start, [event for event in found if event.model == right]),
+        cleared=since(fault.end, calm),
+    )
