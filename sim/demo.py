@@ -16,7 +16,7 @@ from .loop import Rig
 from .served import serve_rig
 
 FAULT = "pressure_drop"
-_BLOCK = 5
+BLOCK = 5
 _HEALTHY_FOR = 4.0  # seconds
 _AFTERWARDS = 1.5
 _LONGEST = 22.0
@@ -88,15 +88,15 @@ async def run_demo(
 
         async def device() -> None:
             await ready.wait()
-            await serve_rig(rig, config.mqtt.assets[0], _BLOCK, direct)
+            await serve_rig(rig, config.mqtt.assets[0], BLOCK, direct)
 
-        jobs = [serve(config, watch, lambda _: ready.set()), device(), over.wait()]
+        jobs = [serve(config, watch, lambda _: ready.set(), wait_for_broker=False), device(), over.wait()]
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, timeout=_LONGEST, return_when=asyncio.FIRST_COMPLETED)
         finally:
-            for task in tasks:
-                task.cancel()
+            while running := [task for task in tasks if task.cancel()]:  # Python 3.11 can lose one
+                await asyncio.wait(running, timeout=0.5)
             await asyncio.gather(*tasks, return_exceptions=True)
         for task in done:
             task.result()

@@ -1,0 +1,204 @@
+"""What has been heard of one asset. Every history is bounded."""
+
+import itertools
+from collections import deque
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import msgspec
+
+from ...runtime import MessageError, Plan, Samples, Status, Window
+from ...runtime.messages import LARGEST_SEQ, decode
+from .trace import Excerpt, Trace
+
+_HISTORY = 120  # windows, and insights
+_EVENTS = 100
+_RESPONSES = 6
+_LONGEST_TEXT = 1000
+_LARGEST_REPORT = 32_000  # bytes of a message that is kept
+_TRAVEL_OVER = 20  # insights
+_ALARMS = ("fault", "unknown")
+
+
+class Insight(msgspec.Struct, frozen=True):
+    """The keys of `insight` that are shown."""
+
+    seq: int | None = None
+    evidence: dict[str, float | None] = {}
+    threshold: float | None = None
+    verified: int | None = None
+    travel: float | None = None
+    enabled: bool | None = None
+    paused: str | None = None
+    counters: dict[str, int] = {}
+
+
+class _About(msgspec.Struct):
+    monitor: str
+    config: dict[str, Any]
+
+
+class _Plant(msgspec.Struct):
+    sample_time: Annotated[float, msgspec.Meta(gt=0, lt=1e9)]
+
+
+@dataclass
+class Event:
+    number: int
+    time: str
+    seq: int | None  # None if it has no place among the present samples
+    state: str
+    model: str | None
+    reason: str
+    response: Excerpt | None = None
+
+
+class Asset:
+    """Times called `now` are seconds on the monotonic clock."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.status: Status | None = None
+        self.insight = Insight()
+        self.monitor: str | None = None  # its instance id
+        self.sample_time: float | None = None
+        self.heard: float | None = None  # when its monitor last spoke; retained messages do not count
+        self.verified: float | None = None  # when it was last shown to be healthy
+        self.trace: Trace | None = None
+        self.problem: str | None = None  # why there are no signals
+        # Kept as they arrived: that is a fifth of the memory of their objects.
+        self.windows: deque[bytes] = deque(maxlen=_HISTORY)
+        self.insights: deque[bytes] = deque(maxlen=_HISTORY)
+        self.events: deque[Event] = deque(maxlen=_EVENTS)
+        self._tables: bytes | None = None
+        self._numbers = itertools.count(1)
+        self._latest = {"window": -1, "insight": -1}
+        self._travel: deque[tuple[int, float]] = deque(maxlen=_TRAVEL_OVER)
+        self._recording: deque[Event] = deque(maxlen=_RESPONSES)
+
+    @property
+    def seq(self) -> int:
+        """The latest sample that the monitor has spoken of."""
+        return max(self._latest.values())
+
+    @property
+    def travel_rate(self) -> float | None:
+        """The probe's recent travel per second."""
+        if len(self._travel) < 2 or not self.sample_time:
+            return None
+        (first, before), (last, after) = self._travel[0], self._travel[-1]
+        return (after - before) / ((last - first) * self.sample_time) if last > first else None
+
+    def take(self, topic: str, payload: bytes, now: float, *, retained: bool) -> None:
+        """Raises `MessageError`."""
+        if topic in ("samples", "plan"):
+            return None if retained else self._signal(topic, payload)
+        if topic == "about":
+            return self._about(decode(payload, _About))
+        if len(payload) > _LARGEST_REPORT:
+            raise MessageError(f"this {topic} message is too large")
+        if topic == "status":
+            self._status(decode(payload, Status))
+        elif retained:
+            return
+        elif topic == "window":
+            window = decode(payload, Window)
+            _check(window.seq)
+            self._advance(topic, window.seq)
+            self.windows.append(payload)
+        else:
+            self._insight(decode(payload, Insight), payload, now)
+        self.heard = self.heard if retained else now
+
+    def note(self, state: str, reason: str) -> None:
+        """An event that the dashboard itself saw."""
+        self.events.append(Event(next(self._numbers), _clock(), None, state, None, reason))
+
+    def _about(self, about: _About) -> None:
+        try:
+            self.sample_time = msgspec.convert(about.config.get("plant"), _Plant).sample_time
+        except msgspec.ValidationError as error:
+            raise MessageError(f"not a valid about message: {error}") from None
+        self.monitor, tables = about.monitor, msgspec.json.encode(about.config)
+        if tables != self._tables:
+            self._tables, self.trace, self.problem = tables, None, None
+            self._restart()
+            for event in self.events:  # they belong to other models
+                event.response = None
+
+    def _status(self, status: Status) -> None:
+        _check(status.seq)
+        last, self.status = self.status, status
+        if status == last:  # a broker repeats the retained one at each connection
+            return
+        time, reason = status.time or _clock(), reason_of(status)
+        event = Event(next(self._numbers), time, status.seq, status.state, status.model, reason)
+        self.events.append(event)
+        changed = last and (last.state, last.model) != (status.state, status.model)
+        if changed and status.state in _ALARMS and self.trace and self.trace.end and status.seq is not None:
+            event.response = self.trace.excerpt()
+            self._recording.append(event)
+            for old in [each for each in self.events if each.response][:-_RESPONSES]:
+                old.response = None
+
+    def _insight(self, insight: Insight, payload: bytes, now: float) -> None:
+        _check(insight.seq, insight.verified)
+        self.insight = insight
+        if insight.seq is None or insight.seq == self._latest["insight"]:
+            return  # without new samples nothing is verified anew
+        self._advance("insight", insight.seq)
+        self.insights.append(payload)
+        if insight.travel is not None:
+            if self._travel and insight.travel < self._travel[-1][1]:
+                self._travel.clear()
+            self._travel.append((insight.seq, insight.travel))
+        # While a fault is believed, `verified` speaks of the fault.
+        trusted = self.status and self.status.state in ("healthy", "unverified")
+        if trusted and insight.verified is not None and self.sample_time:
+            self.verified = now - max(insight.seq - insight.verified, 0) * self.sample_time
+
+    def _advance(self, topic: str, seq: int) -> None:
+        if seq < self._latest[topic]:
+            self._restart()
+            for event in self.events:
+                event.seq = event.seq if event.response else None
+        self._latest[topic] = seq
+
+    def _restart(self) -> None:
+        for history in (self.windows, self.insights, self._travel, self._recording):
+            history.clear()
+        self._latest = dict.fromkeys(self._latest, -1)
+
+    def _signal(self, topic: str, payload: bytes) -> None:
+        if not self.trace and self._tables and not self.problem:
+            try:
+                self.trace = Trace(self._tables)
+            except ValueError as error:
+                self.problem = f"The monitor's models cannot be read ({error}). Use the same version of probeloop for both."
+        if not self.trace:
+            return
+        if topic == "plan":
+            return self.trace.plan(decode(payload, Plan))
+        self.trace.add(decode(payload, Samples))
+        # An alarm's response is taken again a little later, to show what followed.
+        end = (self.trace.end or 0) - self.trace.span // 4
+        while self._recording and end >= (self._recording[0].seq or 0):
+            event = self._recording.popleft()
+            if event.response and end - (event.seq or 0) < self.trace.span // 4:
+                event.response = self.trace.excerpt()
+
+
+def reason_of(status: Status) -> str:
+    """With the candidates, while a fault has no name."""
+    unnamed = status.state == "fault" and not status.model and status.candidates
+    return (status.reason + (f" ({' or '.join(status.candidates)})" if unnamed else ""))[:_LONGEST_TEXT]
+
+
+def _check(*numbers: int | None) -> None:
+    if any(abs(number or 0) > 2 * LARGEST_SEQ for number in numbers):
+        raise MessageError("a sample number is out of range")
+
+
+def _clock() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,120 @@
+"""An asset's histories as charts for the page to draw. Times are seconds relative to a sample."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...models.model import Array
+from ...runtime import Config, Window
+from ...runtime.messages import decode
+from .asset import Asset, Event, Insight
+from .trace import Excerpt
+
+Json = dict[str, Any]
+_LEAST_SPAN = 30.0  # seconds
+
+
+def signal_charts(config: Config, excerpt: Excerpt, events: Iterable[Event], origin: int) -> list[Json]:
+    """Each output with its predictions, then each input's command and probe; sample `origin` is at 0."""
+    step, last = config.plant.sample_time, excerpt.end - origin
+    first = last - len(excerpt.u)
+    past, ahead = {"x0": first * step, "dx": step}, {"x0": last * step, "dx": step}
+    frame = {"range": [first * step, (last + len(excerpt.plan)) * step]}
+    frame["marks"] = _marks(events, origin, step, frame["range"])
+    charts: list[Json] = []
+    for k, name in enumerate(config.plant.outputs):
+        lines = [_line("measured", "measured", past, excerpt.y[:, k])]
+        lines += [
+            _line(model.name, "model", past, excerpt.predicted[:, m, k], m)
+            for m, model in enumerate(config.models)
+        ]
+        charts.append({"title": f"{name} and each model's prediction", "unit": name, "lines": lines, **frame})
+    for k, name in enumerate(config.plant.inputs):
+        u, probe, most = excerpt.u[:, k], excerpt.probe[:, k], float(config.limits.amplitude[k])
+        lines = [_line("with probe", "probe", past, u), _line(name, "command", past, u - probe)]
+        charts.append({"title": f"{name}, as applied", "unit": name, "lines": lines, "least": most, **frame})
+        lines = [_line("applied", "probe", past, probe), _line("planned", "plan", ahead, excerpt.plan[:, k])]
+        if most:
+            ends = frame["range"]
+            lines.append(
+                _line("limit", "limit", {"x": [*ends, None, *ends]}, [most, most, None, -most, -most])
+            )
+        charts.append(
+            {"title": f"Probe on {name}, and the plan ahead", "unit": name, "lines": lines, **frame}
+        )
+    return charts
+
+
+def decision_charts(asset: Asset) -> tuple[list[Json], list[Json]]:
+    """σ̂², the evidence and the health index over time, and each model's latest figures."""
+    windows = [decode(payload, Window) for payload in asset.windows]
+    insights = [decode(payload, Insight) for payload in asset.insights]
+    if not asset.sample_time or not (windows or insights):
+        return [], []
+    step, latest = asset.sample_time, windows[-1] if windows else None
+    names = list(latest.sigma_hat_sq if latest else insights[-1].evidence)
+    at_windows = {"x": [(window.seq - asset.seq) * step for window in windows]}
+    at_insights = {"x": [((insight.seq or 0) - asset.seq) * step for insight in insights]}
+    start = min([-_LEAST_SPAN, *at_windows["x"], *at_insights["x"]])
+    frame = {"range": [start, -0.02 * start], "marks": _marks(asset.events, asset.seq, step, [start, -start])}
+
+    def lines(at: Json, rows: Sequence[dict[str, Any]]) -> list[Json]:
+        return [
+            _line(name, "points", at, [row.get(name) for row in rows], m)
+            for m, name in enumerate(names)
+            if any(name in row for row in rows)
+        ]
+
+    limits = lines(at_windows, [window.limit for window in windows])
+    if all(max(sizes) <= 1.02 * min(sizes) for window in windows if (sizes := window.limit.values())):
+        limits = [{**line, "colour": None} for line in limits[:1]]
+    sigma = lines(at_windows, [window.sigma_hat_sq for window in windows])
+    sigma += [{**line, "name": "χ² limit", "style": "limit"} for line in limits]
+    evidence = lines(at_insights, [insight.evidence for insight in insights])
+    evidence.append(_line("threshold", "limit", {"x": frame["range"]}, [asset.insight.threshold] * 2))
+    index = lines(at_windows, [window.health_index for window in windows])
+    charts = [
+        {"title": "σ̂² per window: above the limit, a model is rejected", "unit": "σ̂²", "lines": sigma, "log": True},
+        {"title": "Evidence for a change of condition", "unit": "nats", "lines": evidence},
+        {"title": "Health index: 0 is healthy, 1 is the fault", "unit": "index", "lines": index, "cover": [0, 1]},
+    ]  # fmt: skip
+    return [chart | frame for chart in charts], _figures(latest, asset.insight) if latest else []
+
+
+def _figures(window: Window, insight: Insight) -> list[Json]:
+    return [
+        {
+            "name": name,
+            "sigma": sigma,
+            "limit": window.limit.get(name),
+            "verdict": ("fits" if name in window.candidates else "rejected")
+            + (", best" if name == window.selected else ""),
+            "evidence": insight.evidence.get(name),
+            "index": window.health_index.get(name),
+        }
+        for name, sigma in window.sigma_hat_sq.items()
+    ]
+
+
+def _line(name: str, style: str, at: Json, y: ArrayLike | Sequence[Any], colour: int | None = None) -> Json:
+    return {"name": name, "style": style, "colour": colour, **at, "y": _rounded(np.array(y, dtype=float))}
+
+
+def _rounded(values: Array) -> list[float]:
+    """To a ten-thousandth of their range, which is finer than a screen and a third of the bytes."""
+    finite = values[np.isfinite(values)]
+    size = min(np.ptp(finite), np.abs(finite).max()) if len(finite) else 0.0
+    return (values.round(5 - int(np.log10(size))) if 1e-200 < size < 1e5 else values).tolist()
+
+
+def _marks(events: Iterable[Event], origin: int, step: float, within: Sequence[float]) -> list[Json]:
+    """Where the state changed."""
+    marks: list[Json] = []
+    before = None
+    for event in events:
+        if event.seq is not None and event.state != before:
+            x, before = (event.seq - origin) * step, event.state
+            marks += [{"x": x, "state": event.state}] if within[0] <= x <= within[1] else []
+    return marks

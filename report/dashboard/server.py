@@ -1,0 +1,118 @@
+"""The web server. Browsers ask for what they show, so a slow one is owed nothing and queues nothing."""
+
+import asyncio
+import ipaddress
+import os
+import socket
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ...runtime import Config
+from ...runtime.config.links import MqttTable
+from ...runtime.errors import InputError
+from ...runtime.links.client import Broker
+from ...sim.playground import Playground
+from .charts import Json
+from .extra import require_web
+from .feed import subscribe
+from .fleet import Fleet
+from .views import detail, overview
+
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    # plotly.js styles its elements inline.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+async def serve(
+    source: Config | MqttTable,
+    host: str,
+    port: int,
+    on_ready: Callable[[str], None],
+    demo: Playground | None = None,
+) -> None:
+    """Subscribe and serve in this process until cancelled. Only with a `demo` does any route act."""
+    broker = Broker(source if isinstance(source, Config) else source.url)
+    fleet = Fleet(source.mqtt if isinstance(source, Config) else source)
+    runner = web.AppRunner(_application(fleet, host, demo), access_log=None, shutdown_timeout=0.5)
+    await runner.setup()
+    try:
+        await _listen(runner, host, port)
+        on_ready(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/")
+        await subscribe(fleet, broker)
+    finally:
+        await asyncio.shield(runner.cleanup())
+
+
+async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
+    try:
+        if not host:  # asyncio would take it for every interface
+            raise ValueError("the address is empty")
+        await web.TCPSite(runner, host, port).start()
+    except (OSError, OverflowError, ValueError) as error:
+        known = isinstance(error, OSError) and not isinstance(error, socket.gaierror) and error.errno
+        raise InputError(
+            f"the dashboard cannot listen on {host}:{port} ({os.strerror(known) if known else error}); "
+            "choose another port, or an address of this machine"
+        ) from None
+
+
+def _application(fleet: Fleet, host: str, demo: Playground | None) -> web.Application:
+    files = {path.name: path for path in [*_STATIC.iterdir(), require_web()] if path.suffix in _TYPES}
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        # Another site can point a name of its own at 127.0.0.1, and then read this one's pages.
+        if _loopback(host) and not _loopback(request.url.host or ""):
+            raise web.HTTPForbidden(text="Open the dashboard as 127.0.0.1 or localhost.")
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    async def file(request: web.Request) -> web.StreamResponse:
+        if not (path := files.get(request.match_info.get("name", "index.html"))):
+            raise web.HTTPNotFound
+        return web.FileResponse(path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"})
+
+    async def view(request: web.Request) -> web.Response:
+        name, alarm, now = request.query.get("asset"), request.query.get("alarm", ""), time.monotonic()
+        number = int(alarm) if alarm.isdecimal() and len(alarm) < 19 else None
+        page = overview(fleet, now) if name is None else detail(fleet, name, now, number)
+        return _json(page | {"demo": demo.panel() if demo else None})
+
+    async def press(request: web.Request) -> web.Response:
+        # A browser lets no other site send this content type without asking first.
+        if not demo or request.content_type != "application/json":
+            raise web.HTTPUnsupportedMediaType
+        try:
+            await demo.press(msgspec.json.decode(await request.read(), type=str))
+        except (ValueError, msgspec.DecodeError) as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        return _json({})
+
+    app = web.Application(middlewares=[guard], client_max_size=1000)
+    app.add_routes([web.get("/", file), web.get("/static/{name}", file), web.get("/internal/view", view)])
+    if demo:
+        app.add_routes([web.post("/internal/press", press)])
+    return app
+
+
+def _json(value: Json) -> web.Response:
+    return web.Response(body=msgspec.json.encode(value), content_type="application/json")
+
+
+def _loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

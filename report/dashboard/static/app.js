@@ -1,0 +1,79 @@
+// Asks the server for the page that the address names, again and again, one request at a time.
+
+import { showAsset } from "./asset.js";
+import { $, address, clock, write, writeOrHide } from "./dom.js";
+import { showOverview } from "./overview.js";
+
+const PATIENCE = 5000; // ms, for an answer
+let last = null; // the latest answer: its query, its time and its view
+let wake = () => {};
+
+function query() {
+  const keys = new URLSearchParams(location.hash.slice(1));
+  return keys.has("asset") ? keys.toString() : "";
+}
+
+function show(view, banner) {
+  const overview = "assets" in view;
+  $("overview").hidden = !overview;
+  $("asset").hidden = overview || !view.asset;
+  if (view.asset?.state === "offline") banner ??= "Monitor down. Nobody is watching this asset, and its verdicts are old.";
+  if (view.asset === null) banner ??= "No asset of this name has been heard of. See all assets.";
+  writeOrHide($("banner"), banner);
+  write($("link"), `${view.broker} · ${view.demo ? "simulation" : "read-only"}`);
+  if (overview) showOverview(view);
+  else if (view.asset) showAsset(view, () => wake());
+}
+
+function brokerBanner({ problem, broker }) {
+  if (problem === "connecting") return `Connecting to the broker at ${broker}.`;
+  return problem && `No connection to the broker at ${broker} (${problem}). Nothing here is current.`;
+}
+
+// The last answer must not go on saying `healthy`.
+function showLost() {
+  const since = last ? ` since ${clock(last.time)}` : "";
+  const banner = `No connection to the dashboard's server${since}. Nothing here is current.`;
+  if (!last) return writeOrHide($("banner"), banner);
+  const blank = { state: "disconnected", reason: "the server does not answer", probing: null, travel_rate: null };
+  const age = (Date.now() - last.time) / 1000;
+  const lose = (row) => row && { ...row, ...blank, verified: row.verified === null ? null : row.verified + age };
+  const { view } = last;
+  show("assets" in view ? { ...view, assets: view.assets.map(lose) } : { ...view, asset: lose(view.asset) }, banner);
+}
+
+async function ask(wanted) {
+  try {
+    const response = await fetch(`internal/view?${wanted}`, { signal: AbortSignal.timeout(PATIENCE) });
+    return response.ok ? await response.json() : null;
+  } catch {
+    return null;
+  }
+}
+
+async function refresh() {
+  const wanted = query();
+  const view = await ask(wanted);
+  if (!view) return showLost();
+  if (view.demo && !location.hash) return location.replace(address({ asset: view.demo.asset }));
+  if (wanted !== query()) return;
+  const moved = last && last.wanted !== wanted;
+  last = { wanted, view, time: Date.now() };
+  show(view, brokerBanner(view));
+  if (moved) scrollTo(0, 0);
+}
+
+addEventListener("hashchange", () => wake());
+document.addEventListener("visibilitychange", () => wake());
+
+for (;;) {
+  const began = performance.now();
+  const woken = new Promise((resolve) => (wake = resolve));
+  await refresh().catch((error) => {
+    writeOrHide($("banner"), "This page could not be drawn. Nothing here is current.");
+    console.error(error);
+  });
+  // A slow machine gets fewer frames, not a busy page.
+  const rest = Math.max(query() && !document.hidden ? 300 : 1000, Math.min(performance.now() - began, 1000));
+  await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, rest))]);
+}

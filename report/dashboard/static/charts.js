@@ -1,0 +1,120 @@
+// Draws the server's charts with plotly.js, which is loaded only when the first is needed.
+
+import { changed, make, write } from "./dom.js";
+
+// Okabe and Ito's colours, which most colour-blind people can tell apart; report/figures.py has the same.
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#000000"];
+const STYLES = {
+  measured: { color: "#b4bcc6", width: 1 },
+  model: { width: 1.8 },
+  points: { width: 1.6 },
+  command: { color: "#1b1f24", width: 1.6 },
+  probe: { color: "#6a3d9a", width: 1.5 },
+  plan: { color: "#6a3d9a", width: 1.8, dash: "dot" },
+  limit: { color: "#57606a", width: 1.2, dash: "dash" },
+};
+const MARKS = { fault: "#b3261e", unknown: "#8a1c7c", healthy: "#176b3a", stale: "#8a5a00", unverified: "#42566b" };
+const CONFIG = { displayModeBar: false, responsive: true, showTips: false };
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross"];
+const drawn = new WeakMap();
+let script = null;
+
+// plotly.js reads tags in its strings.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function stroke({ style, colour }) {
+  return colour === null ? STYLES[style] : { ...STYLES[style], color: COLOURS[colour % COLOURS.length] };
+}
+
+function trace(line) {
+  const { x, x0, dx, y, style } = line;
+  return {
+    ...(x ? { x } : { x0, dx }),
+    y,
+    name: plain(line.name),
+    mode: style === "points" ? "lines+markers" : "lines",
+    line: stroke(line),
+    marker: { size: 4.5, symbol: SYMBOLS[(line.colour ?? 0) % SYMBOLS.length] },
+    hoverinfo: style === "limit" ? "skip" : "x+y+name",
+  };
+}
+
+// A flat line gets a range of the size that matters, not one that magnifies rounding.
+function covered({ cover, least, lines }) {
+  const value = lines[0]?.y.findLast((each) => each !== null);
+  if (!least || value === undefined) return cover;
+  const values = lines[0].y.filter((each) => each !== null);
+  const middle = (Math.min(...values) + Math.max(...values)) / 2;
+  return [middle - 1.1 * least, middle + 1.1 * least];
+}
+
+function layout(chart, { axis, zoom }, last) {
+  const grid = { gridcolor: "#eaedf0", zeroline: false, fixedrange: !zoom, hoverformat: ".4~g", showline: true, linecolor: "#c9cfd6" };
+  const width = chart.range[1] - chart.range[0];
+  const labelled = chart.marks.filter((mark, k) => (chart.marks[k + 1]?.x ?? Infinity) - mark.x > width / 9);
+  return {
+    margin: { l: 52, r: 8, t: 14, b: last ? 38 : 20 },
+    font: { family: "system-ui, sans-serif", size: 11, color: "#3d444d" },
+    showlegend: false,
+    hovermode: "x unified",
+    hoverlabel: { namelength: 40 },
+    dragmode: zoom ? "zoom" : false,
+    xaxis: { ...grid, range: [...chart.range], title: { text: last ? axis : "", standoff: 4 } },
+    yaxis: {
+      ...grid,
+      title: { text: plain(chart.unit), standoff: 4 },
+      automargin: true,
+      autorangeoptions: { include: covered(chart) },
+      ...(chart.log ? { type: "log", tickformat: "~g", minorloglabels: "complete" } : {}),
+    },
+    shapes: chart.marks.map(({ x, state }) => ({
+      type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: MARKS[state], width: 1.2 },
+    })),
+    annotations: labelled.map(({ x, state }) => ({
+      x, text: state, yref: "paper", y: 1, yanchor: "bottom", yshift: -2, showarrow: false, font: { color: MARKS[state] },
+      xanchor: x > chart.range[1] - width / 12 ? "right" : "center",
+    })),
+  };
+}
+
+function legend(node, lines) {
+  const entries = lines.filter((line, k) => line.style !== "limit" || lines[k - 1]?.style !== "limit");
+  if (!changed(node, entries.map(({ name, style, colour }) => [name, style, colour]))) return;
+  node.replaceChildren(...entries.map((line) => {
+    const { color, dash } = stroke(line);
+    const entry = make("span", line.name);
+    entry.style.setProperty("--stroke", `2px ${{ dot: "dotted", dash: "dashed" }[dash] ?? "solid"} ${color}`);
+    return entry;
+  }));
+}
+
+function newFigure() {
+  const figure = make("figure");
+  figure.append(make("figcaption"), make("div", "", "plot"));
+  figure.firstChild.append(make("h3"), make("div", "", "legend"));
+  return figure;
+}
+
+function load() {
+  script = Object.assign(make("script"), { src: "static/plotly.min.js", onerror: () => (script = null) });
+  document.head.append(script);
+}
+
+// Without `charts`, the last ones stay.
+export function drawCharts(holder, charts, options) {
+  if (!window.Plotly) return script ? undefined : load();
+  charts ??= drawn.get(holder) ?? [];
+  drawn.set(holder, charts);
+  while (holder.children.length > charts.length) {
+    Plotly.purge(holder.lastChild.lastChild);
+    holder.lastChild.remove();
+  }
+  while (holder.children.length < charts.length) holder.append(newFigure());
+  charts.forEach((chart, index) => {
+    const [caption, plot] = holder.children[index].children;
+    if (!changed(plot, [chart, options])) return;
+    write(caption.firstChild, chart.title);
+    legend(caption.lastChild, chart.lines);
+    Plotly.react(plot, chart.lines.map(trace), layout(chart, options, index === charts.length - 1), CONFIG);
+  });
+}

@@ -1,0 +1,66 @@
+// What the pages share. Text only ever enters them as textContent, so a name is never markup.
+
+export const $ = (id) => document.getElementById(id);
+
+const WORDS = { offline: "monitor down", disconnected: "no connection" };
+
+export function make(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+// An unchanged text is left alone, which keeps a selection and spares the layout.
+export function write(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+export function writeOrHide(node, text) {
+  node.hidden = !text;
+  write(node, text ?? "");
+}
+
+export function headline({ state, model }) {
+  return state === "fault" && model ? `fault: ${model}` : (WORDS[state] ?? state);
+}
+
+export function badge(node, condition) {
+  const className = `badge ${condition.state}`;
+  if (node.className !== className) node.className = className;
+  write(node, headline(condition));
+  return node;
+}
+
+const shown = new WeakMap();
+
+// Whether `node` last showed something else than `value`.
+export function changed(node, value) {
+  const text = JSON.stringify(value);
+  if (shown.get(node) === text) return false;
+  shown.set(node, text);
+  return true;
+}
+
+export function number(value) {
+  return value == null ? "–" : String(Number(value.toPrecision(3)));
+}
+
+export function ago(seconds) {
+  if (seconds == null) return "not seen";
+  const units = [[86400, "days"], [3600, "h"], [60, "min"]];
+  const [size, unit] = units.find(([each]) => seconds >= 2 * each) ?? [1, "s"];
+  return `${Math.round(seconds / size)} ${unit} ago`;
+}
+
+export function travel(asset) {
+  if (asset.travel == null) return "–";
+  const total = `${number(asset.travel)} in all`;
+  return asset.travel_rate == null ? total : `${number(asset.travel_rate)}/s, ${total}`;
+}
+
+export function clock(time) {
+  const date = new Date(time);
+  if (Number.isNaN(date.getTime())) return "–";
+  const today = date.toDateString() === new Date().toDateString();
+  return (today ? "" : `${date.toLocaleDateString()} `) + date.toLocaleTimeString([], { hour12: false });
+}
+
+export const address = (keys) => `#${new URLSearchParams(keys)}`;
