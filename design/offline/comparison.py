@@ -65,7 +65,7 @@ def _moments(model: Model, horizon: int) -> tuple[Array, Array, Array]:
     model = with_offsets(model)
     lifted = lift(model, horizon)
     sources = np.hstack([lifted.free @ model.initial_factor, lifted.noise])
-    factor = np.linalg.qr(sources.T, mode="r").T
+    factor = np.asarray(np.linalg.qr(sources.T, mode="r")).T
     return (
         lifted.forced,
         lifted.free @ model.initial_mean + lifted.constant,

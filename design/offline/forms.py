@@ -12,7 +12,7 @@ from .signals import Sparse
 
 _MOST_VARIABLES = 300
 _MOST_ENTRIES = 12e6  # in all forms together; CVXPY and SCS need about 100 bytes for each
-TERM, LIMIT, COST = range(3)
+TERM, LIMIT, COST, LIMIT_CUT, COST_CUT = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Forms:
     """Form k is ξ′Pₖξ. Terms and costs are divided by `level` where they are the objective."""
 
     matrices: Sparse  # (forms, size²): each Pₖ as a row
-    role: Array  # (forms,): TERM, LIMIT or COST
+    role: Array  # (forms,): TERM, LIMIT, …
     basis: Array  # (variables, size − 1)
     level: float
 
@@ -40,7 +40,7 @@ class Forms:
     @property
     def objective(self) -> Array:
         """Which forms have the objective as their right side; the others have 1."""
-        return self.role == (COST if self.least else TERM)
+        return np.isin(self.role, (COST, COST_CUT) if self.least else TERM)
 
     def combined(self, weights: Array) -> Array:
         """Σ weightₖ Pₖ."""
@@ -95,6 +95,11 @@ def _needs_whitening(program: Program) -> bool:
 def _basis(program: Program, scales: list[float], typical: Array) -> Array:
     identity = np.eye(program.variables)
     if not _needs_whitening(program):
+        for limit, scale in zip(program.sized, scales, strict=True):
+            rate = limit.signal.direct.toarray() * scale
+            # Where the input takes several samples to reach its peak, its steps are the better variables.
+            if limit.name == "input_rate" and np.abs(rate.diagonal() * typical).max() > 0.99:
+                return np.linalg.inv(rate) * np.linalg.norm(rate @ typical)
         return identity * (np.linalg.norm(typical) or 1.0)
     rows = [
         limit.signal.linear(identity) * scale / np.sqrt(limit.groups)

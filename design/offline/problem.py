@@ -139,13 +139,13 @@ class Problem:
 
     def _require_possible(self) -> None:
         spec, program = self.specification, self._program
-        if spec.success and spec.success_test == "chi_squared":
-            if spec.success >= (most := 1 - self._chances.rejected.max()) - 1e-9:
-                raise DesignError(
-                    f"whatever the input, the true model passes the χ² test with probability {most:.4g}; "
-                    "lower `success` or `alpha`, or raise `sigma_bar`"
-                )
-        elif spec.success is None and spec.measure == "worst_pair" or not program.gain.any():
+        most = 1 - self._chances.rejected.max() if spec.success_test == "chi_squared" else 1.0
+        if spec.success and spec.success >= most - 1e-9:
+            raise DesignError(
+                f"whatever the input, the true model passes the χ² test with probability {most:.4g}; "
+                "lower `success` or `alpha`, or raise `sigma_bar`"
+            )
+        if spec.success is None:
             for (first, second), gain, offset in zip(self.pairs, program.gain, program.offset, strict=False):
                 if np.abs(gain).max() < 1e-12 and offset @ offset < 1:
                     raise DesignError(

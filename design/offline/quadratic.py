@@ -14,7 +14,7 @@ def below_zero(square: Array, cross: Array, constant: float) -> float:
 
     Gil-Pelaez: P = ½ − (1/π) ∫ Im φ(t) / t dt. The midpoint rule is exact but for the mass beyond its period.
     """
-    mean, deviation = constant + square.sum(), np.sqrt(2 * square @ square + 4 * cross @ cross)
+    mean, deviation = constant + square.sum(), float(2 * square @ square + 4 * cross @ cross) ** 0.5
     if abs(mean) >= _RANGE * deviation:
         return float(1 - np.sign(mean)) / 2
     square, cross, constant = square / deviation, cross / deviation, constant / deviation

@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 
 from ...models.model import Array
 from .errors import DesignError, OutOfReach
-from .forms import COST, LIMIT, TERM, Forms
+from .forms import COST, COST_CUT, LIMIT, LIMIT_CUT, TERM, Forms
 from .program import upright
 
 _ITERATIONS = 4000  # a count, not a time, so that results are the same on every machine
@@ -18,6 +18,7 @@ _SHIFTS = np.geomspace(1e-11, 1e3, 280)[:, None]
 class Relaxed(NamedTuple):
     factor: Array  # F with U = F F′, its columns in falling order of size
     bound: float  # on `Program.objective`
+    multipliers: Array
 
 
 def relax(forms: Forms) -> Relaxed:
@@ -45,7 +46,8 @@ def relax(forms: Forms) -> Relaxed:
     values, vectors = np.linalg.eigh(matrix.value)
     kept = values > 10 * accuracy * values[-1]
     factor = upright(vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1]
-    return Relaxed(factor, certify(forms, np.maximum(held.dual_value, 0)) * forms.level)
+    multipliers = np.maximum(held.dual_value, 0)
+    return Relaxed(factor, certify(forms, multipliers) * forms.level, multipliers)
 
 
 def certify(forms: Forms, multipliers: Array) -> float:
@@ -54,7 +56,7 @@ def certify(forms: Forms, multipliers: Array) -> float:
     With S = Σ signₖ λₖ Pₖ, every point has ξ′Sξ ≥ g, the minimum over all z. That is finite once the
     leading block of S is positive definite, so the limits' multipliers are raised until it is.
     """
-    sized = (forms.role != TERM) * 1.0
+    sized = np.isin(forms.role, (LIMIT, COST)) * 1.0
     even = sized / sized.sum() * max(multipliers @ sized, 1e-6)
     bounds = np.concatenate(
         [_along(forms, multipliers, up) for up in (even, multipliers * sized + even / 100)]
@@ -73,8 +75,8 @@ def _along(forms: Forms, multipliers: Array, up: Array) -> Array:
     cross = base[-1, :-1] @ vectors + shifts * (rise[-1, :-1] @ vectors)
     least = base[-1, -1] + shifts[:, 0] * rise[-1, -1] - (cross**2 / (values + shifts)).sum(axis=1)
     terms, limits, costs = (
-        multipliers[forms.role == role].sum() + shifts[:, 0] * up[forms.role == role].sum()
-        for role in (TERM, LIMIT, COST)
+        multipliers @ chosen + shifts[:, 0] * (up @ chosen)
+        for chosen in (np.isin(forms.role, roles) for roles in (TERM, (LIMIT, LIMIT_CUT), (COST, COST_CUT)))
     )
     with np.errstate(all="ignore"):
         return (least + terms - limits) / costs if forms.least else (limits - least) / terms

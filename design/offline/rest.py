@@ -52,7 +52,7 @@ def _at_rest(model: Model, point: Array) -> Model:
     for _ in range(_MOST_STEPS if model.states else 0):
         before = np.square(factor).sum(axis=1)
         joint = np.block([[model.c @ factor, model.output_noise], [model.a @ factor, model.state_noise]])
-        factor = np.linalg.qr(joint.T, mode="r").T[outputs:, outputs:]
+        factor = np.asarray(np.linalg.qr(joint.T, mode="r")).T[outputs:, outputs:]
         if np.allclose(np.square(factor).sum(axis=1), before, rtol=1e-10, atol=0):
             break
     return replace(model, initial_mean=equilibrium(model, point), initial_factor=factor)

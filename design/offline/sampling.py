@@ -6,11 +6,11 @@ import numpy as np
 
 from ...models.model import Array
 from .conic import anchor
-from .forms import Forms, homogenise
+from .forms import Forms
 from .line import search
 from .program import Program, Solution
 from .rank import reduce_rank
-from .relaxation import relax
+from .relaxation import Relaxed
 
 _BATCH = 50
 
@@ -32,10 +32,9 @@ def gap(value: float, bound: float) -> float:
     return 1 - min(value, bound) / max(value, bound) if value != bound else 0.0
 
 
-def sample(program: Program, typical: Array, effort: Effort) -> Drawn:
+def sample(program: Program, forms: Forms, relaxed: Relaxed, effort: Effort) -> Drawn:
     """Algorithm 1: the best multiple a of each Q*ξ in q* + a Q*ξ."""
-    forms, inside = homogenise(program, typical), anchor(program)
-    factor, bound = relax(forms)
+    inside, factor, bound = anchor(program), relaxed.factor, relaxed.bound
     reduced = reduce_rank(forms, factor)
     mean, spread = _moments(forms, reduced)
     # A solution of rank one is q* itself, which the solver may have left just outside a limit.

@@ -8,11 +8,13 @@ import numpy as np
 
 from .ascent import Ascent
 from .conic import anchor
+from .cuts import tighten
 from .errors import OutOfReach
 from .exact import solve_exactly
-from .forms import entries, require_tractable
+from .forms import entries, homogenise, require_tractable
 from .line import search
 from .program import Program, Solution
+from .relaxation import relax
 from .sampling import Effort, sample
 from .starts import directions
 
@@ -36,7 +38,9 @@ def solve(program: Program, method: Method, effort: Effort, *, bound: bool) -> S
     found = []
     with suppress(OutOfReach):  # the relaxation may yet show a way
         found.append(ascent.explore(effort.seed))
-    drawn = sample(program, _typical(program, effort), effort)
+    forms = homogenise(program, _typical(program, effort))
+    relaxed = relax(forms)
+    drawn = sample(program, forms, relaxed, effort)
     with suppress(OutOfReach):
         found.append(ascent.improve(drawn.points))
     if drawn.feasible:
@@ -45,11 +49,13 @@ def solve(program: Program, method: Method, effort: Effort, *, bound: bool) -> S
         raise OutOfReach("no input was found that reaches V = 1")
     values = program.objective(np.column_stack(found)) * (-1 if program.costs else 1)
     best = found[int((values >= values.max() - 1e-12 * abs(values.max())).argmax())]
-    return drawn.solution._replace(point=best, method="linearised")
+    tightest = tighten(program, forms, relaxed, abs(values.max()))
+    return drawn.solution._replace(point=best, method="linearised", bound=tightest)
 
 
 def _plain(program: Program, effort: Effort) -> Solution:
-    drawn = sample(program, _typical(program, effort), effort)
+    forms = homogenise(program, _typical(program, effort))
+    drawn = sample(program, forms, relax(forms), effort)
     if not drawn.feasible:
         raise OutOfReach("no draw of Algorithm 1 reaches V = 1, though the default method may")
     return drawn.solution

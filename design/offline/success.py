@@ -6,6 +6,7 @@ last root search on their common scale meets the probability itself.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -45,9 +46,10 @@ class Calibration:
         for _ in range(_ROUNDS):
             margins = self._margins(self._comparison.gaps(self._unit * solution.point), budget)
             solution = self._again(self.posed(replace(program, limits=()), margins), solution)
-            budget *= np.clip(allowed / max(1 - self._worst(solution) - floor, 1e-12), 0.2, 1.0)
+            budget = min(budget * allowed / max(1 - self._worst(solution) - floor, allowed / 2), allowed)
         if program.limits:
-            solution = solve(self.posed(program, 0.9 * margins))
+            with suppress(OutOfReach):
+                solution = solve(self.posed(program, 0.9 * margins))
             margins = self._margins(self._comparison.gaps(self._unit * solution.point), budget)
 
         def attempt(scale: float) -> Solution:
@@ -109,7 +111,7 @@ class Calibration:
             if high <= low * (1 + _NEAR) or high < 1e-3 or low > 1e3:
                 break
             scale = low * stride if high == np.inf else high / stride if not low else (low + high) / 2
-            stride **= 3
+            stride = min(stride**3, 4.0)
         if best is None:
             raise OutOfReach(f"no input was found that is right with probability {self._success:g}")
         return best
