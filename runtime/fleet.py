@@ -32,10 +32,10 @@ class Fleet:
 
     def monitor(self, name: str) -> Monitor:
         if name not in self._monitors:
-            first, *others = monitors = [Monitor(self._config) for _ in self.group(name)]
+            monitors = [Monitor(self._config) for _ in self.group(name)]
             self._monitors.update(zip(self.group(name), monitors, strict=True))
-            if others:
-                first.balance_with(*others)
+            for monitor in monitors if len(monitors) > 1 else ():
+                monitor.balance_with(*(other for other in monitors if other is not monitor))
         return self._monitors[name]
 
     def apply(self, happening: Happening) -> list[Message]:

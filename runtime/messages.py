@@ -145,7 +145,7 @@ def to_array(name: str, signal: Any, channels: int) -> Array:
             array = array[:, None] if channels == 1 else np.full((len(array), channels), np.nan)
     except (ValueError, TypeError, OverflowError):
         array = np.empty(0)
-    if array.ndim != 2 or array.shape[1] != channels:
+    if array.shape[1:] != (channels,):
         form = "one number" if channels == 1 else f"a list of {channels} numbers"
         raise MessageError(f"`{name}` must hold {form} for each sample")
     if not np.abs(array).max(initial=0.0) < 1e50:  # squares of squares must stay finite

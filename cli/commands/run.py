@@ -1,39 +1,82 @@
 """`probeloop run`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..live import Fmu, FmuValues, LockStep, Record, Udp
 from ..options import Broker, ConfigPath, Json
 
 
 def command(
     path: ConfigPath,
     broker: Broker = None,
+    udp: Udp = None,
+    lock_step: LockStep = False,
+    fmu: Fmu = None,
+    values: FmuValues = None,
+    record: Record = None,
+    journal: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: beside CONFIG, ending in .journal.")
+    ] = None,
+    no_journal: Annotated[
+        bool, typer.Option("--no-journal", help="Keep none: a restart forgets faults and `disable`.")
+    ] = False,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve /metrics and /health.")
+    ] = None,
+    web: Annotated[
+        int | None, typer.Option(metavar="PORT", min=1, max=65535, help="Serve the dashboard on loopback.")
+    ] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Watch the I-th of N shares of the assets, from 0.")
+    ] = None,
     windows: Annotated[bool, typer.Option("--windows", help="Also print each window's verdict.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Monitor live actuators over MQTT until stopped.
+    """Monitor live actuators over MQTT, UDP or FMI until stopped.
 
     \b
     Example:
-      probeloop run pitch.toml --broker mqtt://127.0.0.1:1883
+      probeloop run pitch.toml --broker mqtt://127.0.0.1:1883 --record monday.jsonl
     """
-    from ...runtime import Monitor, load_config
+    from ...runtime import InputError, Monitor
     from ...runtime.config import with_changes
+    from ...runtime.journal import journal_path
     from ...runtime.links.mqtt import serve
-    from ..live import run_until_stopped
+    from ...runtime.links.shard import parse_shard
+    from ...sim.fmu_link import rig_link
+    from ..live import live_config, run_until_stopped, together, where
     from ..output import notes, print_decision, warn
 
-    config = load_config(path)
-    config = with_changes(config, mqtt={"url": broker}) if broker else config
+    if journal and no_journal:
+        raise InputError("--journal and --no-journal contradict each other; choose one")
+    config = live_config(path, broker, udp, lock_step, fmu, values)
+    config = with_changes(config, service={"metrics": metrics}) if metrics else config
+    config = with_changes(config, journal={"path": str(journal.absolute())}) if journal else config
+    share = parse_shard(shard) if shard else None
+    # An FMU starts anew each time, so an earlier run's fault is not its own.
+    forgets = no_journal or (config.document.fmi.path and not config.document.journal.path)
+    journal = None if forgets else journal_path(config, share and share.number)
+    link, step = rig_link(config), config.plant.sample_time
     warn(Monitor(config).warnings)
-    mqtt, step = config.mqtt, config.plant.sample_time
-    topics = ", ".join(f"{mqtt.prefix}/{asset}/samples" for asset in mqtt.assets)
-    run_until_stopped(
-        serve(
+
+    async def job() -> None:
+        monitor = serve(
             config,
             lambda message: print_decision(message, step, as_json=as_json, windows=windows),
-            lambda _: notes.print(f"listening to {topics} on {mqtt.url}"),
+            lambda _: notes.print(where(config) + (f"; the journal is {journal}" if journal else "")),
+            link=link,
+            journal=journal,
+            record=record,
+            shard=share,
         )
-    )
+        await (together(monitor, dashboard(web)) if web else monitor)
+
+    async def dashboard(port: int) -> None:
+        from ...report.dashboard import serve_dashboard
+
+        await serve_dashboard(config, port)
+
+    run_until_stopped(job())

@@ -1,74 +1,80 @@
-"""The live monitor over MQTT."""
+"""The live monitor: decisions and commands over MQTT, and samples too unless a rig link brings them."""
 
 import asyncio
-from collections.abc import Callable
-
-import aiomqtt
+import contextlib
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Any
 
 from ..config import Config
-from ..errors import LinkError
-from ..messages import Message, Status, encode
-from .client import make_client
-from .supervisor import Supervisor, stamped
+from ..errors import InputError
+from ..journal import Journal
+from ..messages import Message
+from ..recording import Recorder
+from .client import Broker
+from .clock import keep_time
+from .metrics import metrics_server
+from .shard import Shard
+from .supervisor import Supervisor
+from .uplink import Uplink
 
-_GONE = Status(None, "stale", None, [], "the monitor is not running; restart it")
+# It feeds the supervisor, and calls the function once it is open. When it returns, the service ends.
+RigLink = Callable[[Supervisor, Callable[[], None]], Coroutine[Any, Any, None]]
+_FIRST_ATTEMPT = 3.0  # seconds for which a rig link waits to learn whether there is a broker
 
 
 async def serve(
     config: Config,
     on_message: Callable[[Message], None] = lambda message: None,
     on_ready: Callable[[Supervisor], None] = lambda supervisor: None,
+    *,
+    link: RigLink | None = None,
+    journal: Path | None = None,
+    record: Path | None = None,
+    shard: Shard | None = None,
+    wait_for_broker: bool = True,
 ) -> None:
-    """Monitor the configured assets until cancelled. `on_message` sees what is published."""
-    prefix, outbox = config.mqtt.prefix, asyncio.Queue[Message]()
+    """Monitor the configured assets until cancelled, then bring the probes to rest.
 
-    def emit(message: Message) -> None:
-        outbox.put_nowait(message)
-        on_message(message)
-
-    supervisor = Supervisor(config, emit)
-    will = next(
-        (
-            aiomqtt.Will(f"{prefix}/{name}/status", encode(stamped(_GONE, name)), 1, True)
-            for name in supervisor.assets
-        ),
-        None,
-    )
-    try:
-        async with make_client(config.mqtt.url, will) as client, asyncio.TaskGroup() as tasks:
-            for name in config.mqtt.assets:
-                await client.subscribe([(f"{prefix}/{name}/samples", 1), (f"{prefix}/{name}/control", 1)])
-            for name, asset in supervisor.assets.items():
-                await _publish(client, prefix, stamped(asset.monitor.status, name))
-            tasks.create_task(supervisor.keep_time())
-            tasks.create_task(_send(client, prefix, outbox))
-            on_ready(supervisor)
-            try:
-                await _receive(client, supervisor)
-            except asyncio.CancelledError:  # a broker sends no will after an orderly goodbye
-                for name in supervisor.assets:
-                    await _publish(client, prefix, stamped(_GONE, name))
-                raise
-    except* aiomqtt.MqttError as errors:
-        raise LinkError(
-            f"no connection to the broker at {config.mqtt.url} ({errors.exceptions[0]}); "
-            "start it, or correct `url` in [mqtt]"
-        ) from None
+    `on_message` sees each plan, window and status. `on_ready` is called once, when samples can come.
+    """
+    broker = Broker(config)
+    async with contextlib.AsyncExitStack() as stack:
+        store = stack.enter_context(
+            contextlib.closing(Journal(journal, config.document.journal.max_megabytes))
+        )
+        recorder = stack.enter_context(contextlib.closing(Recorder(record))) if record else None
+        supervisor = Supervisor(config, on_message, store, recorder, shard)
+        if not supervisor.assets and "+" not in config.mqtt.assets:
+            raise InputError("none of the assets falls into this shard; use fewer shards")
+        if address := config.document.service.metrics:
+            await stack.enter_async_context(await metrics_server(supervisor, address, needs_broker=not link))
+        uplink = Uplink(broker, supervisor, carries_samples=link is None)
+        feed = _feed(supervisor, uplink, link, lambda: on_ready(supervisor))
+        jobs = (uplink.run(patient=wait_for_broker), keep_time(supervisor), feed, supervisor.failure())
+        tasks = [asyncio.create_task(job) for job in jobs]
+        stack.push_async_callback(cancel_all, tasks)
+        stack.push_async_callback(uplink.leave)
+        stack.callback(supervisor.stop)
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            task.result()
 
 
-async def _receive(client: aiomqtt.Client, supervisor: Supervisor) -> None:
-    async for message in client.messages:
-        _, name, topic = message.topic.value.rsplit("/", 2)
-        if not message.retain:  # what a broker kept from earlier is neither a sample nor an order
-            (supervisor.samples if topic == "samples" else supervisor.control)(name, message.payload)
+async def cancel_all(tasks: list[asyncio.Task[Any]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def _send(client: aiomqtt.Client, prefix: str, outbox: asyncio.Queue[Message]) -> None:
-    while True:
-        await _publish(client, prefix, await outbox.get())
-
-
-async def _publish(client: aiomqtt.Client, prefix: str, message: Message) -> None:
-    status = isinstance(message, Status)
-    topic = f"{prefix}/{message.asset}/{type(message).__name__.lower()}"
-    await client.publish(topic, encode(message), qos=int(status), retain=status)
+async def _feed(
+    supervisor: Supervisor, uplink: Uplink, link: RigLink | None, ready: Callable[[], None]
+) -> None:
+    if link:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_FIRST_ATTEMPT):
+                await uplink.tried.wait()
+        return await link(supervisor, ready)
+    await uplink.ready.wait()
+    ready()
+    await asyncio.Event().wait()

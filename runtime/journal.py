@@ -1,0 +1,198 @@
+"""The journal: what a monitor said and was told, in SQLite, so that a restart forgets nothing."""
+
+import contextlib
+import logging
+import sqlite3
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from .config import Config
+from .errors import InputError
+from .messages import Status, decode, encode
+
+_LOG = logging.getLogger("probeloop")
+_APPLICATION, _VERSION = 0x504C4F50, 1  # "PLOP"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS events (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT NOT NULL, asset TEXT NOT NULL, kind TEXT NOT NULL,
+    message TEXT NOT NULL, pending INTEGER NOT NULL, samples BLOB);
+CREATE INDEX IF NOT EXISTS pending ON events (id) WHERE pending;
+CREATE INDEX IF NOT EXISTS commands ON events (asset, id) WHERE kind = 'command';
+CREATE TABLE IF NOT EXISTS assets (name TEXT PRIMARY KEY, memory TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS monitor (id INTEGER PRIMARY KEY, instance TEXT NOT NULL);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {_VERSION};
+COMMIT;
+"""
+
+
+class Memory(msgspec.Struct, frozen=True):
+    """What outlives the process, and is never pruned."""
+
+    finding: Status | None = None  # a `fault` or `unknown` that nothing has overturned
+    disabled: bool = False
+
+
+class Entry(NamedTuple):
+    row: int | None  # None if the journal could not take it
+    status: Status
+
+
+def journal_path(config: Config, shard: int | None = None) -> Path:
+    """`[journal] path`, or the configuration's own with the suffix `.journal`. Each shard has its own."""
+    stem = config.path.stem if config.path else "probeloop"
+    path = config.locate(config.document.journal.path or f"{stem}.journal")
+    return path if shard is None else path.with_stem(f"{path.stem}-{shard}")
+
+
+def read_only(path: Path) -> sqlite3.Connection:
+    """Open a journal without changing it. Raises `InputError` for any other file."""
+    problem: object = "it belongs to another program"
+    # The second way needs no room on the disk, and no right to write in the folder.
+    for option in ("mode=ro", "immutable=1"):
+        try:
+            database = sqlite3.connect(f"{path.resolve().as_uri()}?{option}", uri=True)
+            marks = "SELECT * FROM pragma_application_id, pragma_user_version, (SELECT count(*) FROM sqlite_master)"
+            application, version, tables = database.execute(marks).fetchone()
+        except sqlite3.Error as error:
+            problem = error
+            continue
+        if (application, version) == (_APPLICATION, _VERSION):
+            return database
+        database.close()
+        if not tables:  # its first start was cut short
+            (empty := sqlite3.connect(":memory:")).executescript(_SCHEMA)
+            return empty
+        if application == _APPLICATION:
+            raise InputError(f"{path} is a journal of format {version}, not {_VERSION}; upgrade probeloop")
+        break
+    raise InputError(f"{path} cannot be read as a journal ({problem}); move it away, or name another file")
+
+
+class Journal:
+    """Once it is open nothing raises: `problem` says what fails. Without a path it only keeps `memory`."""
+
+    def __init__(self, path: Path | None, max_megabytes: float = 100.0) -> None:
+        self._path, self._budget = path, int(max_megabytes * 1e6)
+        self._database: sqlite3.Connection | None = None
+        self._unsaved: set[str] = set()
+        self._written = False
+        self._syncing: threading.Thread | None = None
+        self.problem: str | None = None
+        self.memory: dict[str, Memory] = {}
+        self.pending: list[Entry] = []  # statuses that no broker had acknowledged at the start
+        self.predecessor: str | None = None
+        if path and not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist; create it first")
+        if path and path.exists():
+            self._load(path)
+        self._run("SELECT 1")
+
+    def begin(self, instance: str) -> None:
+        self._run("REPLACE INTO monitor VALUES (1, ?)", instance)
+
+    def remember(self, asset: str, **changes: object) -> None:
+        before = self.memory.get(asset, Memory())
+        if (after := msgspec.structs.replace(before, **changes)) != before:
+            self.memory[asset] = after
+            self._unsaved.add(asset)
+            self._save()
+
+    def add(self, time: str, asset: str, kind: str, message: object) -> int | None:
+        """The event's number. A status is pending until it is `delivered`."""
+        text = msgspec.json.encode(message).decode()
+        statement = "INSERT INTO events (time, asset, kind, message, pending) VALUES (?, ?, ?, ?, ?)"
+        cursor = self._run(statement, time, asset, kind, text, kind == "status")
+        self._prune()
+        return cursor.lastrowid if cursor else None
+
+    def attach(self, row: int, samples: bytes) -> None:
+        if len(samples) < self._budget // 4:  # one alarm may not push out all the others
+            self._run("UPDATE events SET samples = ? WHERE id = ?", samples, row)
+            self._prune()
+
+    def delivered(self, row: int | None) -> None:
+        if row is not None:
+            self._run("UPDATE events SET pending = 0 WHERE id = ?", row)
+
+    def commands(self, asset: str, count: int) -> list[str]:
+        """The asset's latest commands, as JSON, oldest first."""
+        statement = "SELECT message FROM events WHERE kind = 'command' AND asset = ? ORDER BY id DESC LIMIT ?"
+        return [text for (text,) in self._run(statement, asset, count) or ()][::-1]
+
+    def tend(self) -> None:
+        """About once a second: retry what failed, and flush to the disk without waiting for it."""
+        self._save()
+        if self.problem:
+            self._run("UPDATE monitor SET id = id")
+        if self._written and not (self._syncing and self._syncing.is_alive()):
+            self._written, self._syncing = False, threading.Thread(target=_sync, args=(self._path,))
+            self._syncing.start()
+
+    def close(self) -> None:
+        self._save()
+        if self._syncing:
+            self._syncing.join()
+        if self._database:
+            self._database.close()
+
+    def _load(self, path: Path) -> None:
+        try:
+            with contextlib.closing(read_only(path)) as stored:
+                for name, text in stored.execute("SELECT name, memory FROM assets"):
+                    self.memory[name] = decode(text, Memory)
+                rows = stored.execute("SELECT id, message FROM events WHERE pending ORDER BY id")
+                self.pending = [Entry(row, decode(text, Status)) for row, text in rows]
+                (self.predecessor,) = stored.execute("SELECT max(instance) FROM monitor").fetchone()
+        except sqlite3.Error as error:
+            raise InputError(f"{path} is damaged ({error}); move it away, or name another file") from None
+
+    def _open(self, path: Path) -> sqlite3.Connection:
+        database = sqlite3.connect(path, timeout=0.2, isolation_level=None)
+        # A commit then reaches the kernel, which is enough for kill -9; `tend` covers a power cut.
+        log = min(self._budget // 4, 4_000_000)
+        database.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; "
+            f"PRAGMA wal_autocheckpoint = {log // 4096}; PRAGMA journal_size_limit = {log}; {_SCHEMA}"
+        )
+        return database
+
+    def _run(self, statement: str, *values: object) -> sqlite3.Cursor | None:
+        if self._path is None:
+            return None
+        try:
+            self._database = self._database or self._open(self._path)
+            cursor = self._database.execute(statement, values)
+        except sqlite3.Error as error:
+            if not self.problem:
+                self.problem = f"cannot write the journal {self._path} ({error})"
+                _LOG.error(
+                    "%s; monitoring goes on, but a restart would forget what happens now", self.problem
+                )
+            return None
+        if not statement.startswith("SELECT"):
+            self._written, self.problem = True, None
+        return cursor
+
+    def _save(self) -> None:
+        for name in list(self._unsaved):
+            if not self._run("REPLACE INTO assets VALUES (?, ?)", name, encode(self.memory[name]).decode()):
+                return
+            self._unsaved.remove(name)
+
+    def _prune(self) -> None:
+        """Drop the oldest tenth until the rest fits; delivered events go first."""
+        used = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+        oldest = "SELECT id FROM events ORDER BY pending, id LIMIT 1 + (SELECT count(*) FROM events) / 10"
+        while (size := self._run(used)) and size.fetchall()[0][0] > self._budget:
+            if not (gone := self._run(f"DELETE FROM events WHERE id IN ({oldest})")) or not gone.rowcount:
+                return
+
+
+def _sync(path: Path) -> None:
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(path)) as database:
+        database.execute("PRAGMA wal_checkpoint(PASSIVE)")

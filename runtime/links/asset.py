@@ -1,0 +1,102 @@
+"""What a live link keeps beside one asset's monitor: the clock, the limits of a block, the probe's travel."""
+
+import math
+import time
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from ..config.probe import MAX_LEAD
+from ..errors import MessageError
+from ..excerpts import Excerpts
+from ..messages import Insight, Samples, Status, to_array
+from ..monitor import Monitor
+from .orders import Orders
+
+MAX_PAYLOAD = 1 << 20  # bytes
+MAX_BLOCK = 10_000  # samples
+MAX_JUMP = 10_000_000  # samples; a longer jump of `seq` counts once the next block bears it out
+_ROUND_TRIP = 0.05  # seconds allowed for network and solve
+_M = TypeVar("_M", bound=msgspec.Struct)
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+
+def stamped(message: _M, asset: str | None) -> _M:
+    """The message as a live link sends it."""
+    return msgspec.structs.replace(message, asset=asset, time=timestamp())
+
+
+class Asset:
+    def __init__(self, name: str, monitor: Monitor, orders: Orders, excerpts: Excerpts) -> None:
+        self.name, self.monitor, self.orders, self.excerpts = name, monitor, orders, excerpts
+        self.status: Status = stamped(monitor.status, name)  # as last published
+        self.heard = time.monotonic()
+        self.next: int | None = None  # the seq that should come next
+        self.solving = False
+        self.paused: str | None = None
+        self.rival: tuple[str, float] | None = None  # another monitor that probes it, and when it last spoke
+        self.block = 1
+        self._travel = 0.0
+        self._probes: list[Any] = []
+        self._jumped: int | None = None
+
+    def admit(self, samples: Samples) -> None:
+        """Raises `MessageError` for a block beyond the stated limits."""
+        if len(samples.u) > MAX_BLOCK:
+            raise MessageError(f"a block may hold {MAX_BLOCK} samples, not {len(samples.u)}")
+        jumped, self._jumped = self._jumped, None
+        far = self.next is not None and samples.seq - self.next > MAX_JUMP
+        if far and not (jumped is not None and 0 <= samples.seq - jumped <= MAX_JUMP):
+            self._jumped = samples.seq + len(samples.u)
+            raise MessageError(f"`seq` jumps from {self.next} to {samples.seq}")
+
+    def took(self, samples: Samples, new: int, *, lock_step: bool) -> None:
+        """The monitor found the last `new` of these samples new. Mere repeats are silence."""
+        self.heard, self.next = time.monotonic(), samples.seq + len(samples.u)
+        if samples.probe:
+            self._probes += samples.probe[-new:]
+        # A device may look for plans only once per block. Each new lead costs a set-up, so change it rarely.
+        config, usual = self.monitor.config, min(len(samples.u), self.block)
+        self.block = len(samples.u)
+        if config.probe.lead is None and not lock_step:
+            wanted = math.ceil(_ROUND_TRIP / config.plant.sample_time) + min(usual, config.probe.horizon)
+            if not wanted <= self.monitor.lead <= 2 * wanted:
+                self.monitor.lead = min(wanted, MAX_LEAD)
+
+    def overdue(self, now: float) -> bool:
+        """A device that has not begun gets five times as long."""
+        config = self.monitor.config
+        patience = max(config.document.service.stale_after, 5 * self.block * config.plant.sample_time)
+        return now - self.heard > patience * (5 if self.next is None else 1)
+
+    def travel(self) -> float:
+        """The probe's total variation so far. It is summed here, and not for every message."""
+        if len(self._probes) > 1:
+            try:
+                probes = to_array("probe", self._probes, len(self.monitor.config.plant.inputs))
+                self._travel += float(np.nansum(np.abs(np.diff(probes, axis=0))))
+            except MessageError:  # the device changed between numbers and lists of one
+                pass
+            del self._probes[:-1]
+        return self._travel
+
+    def insight(self, instance: str) -> Insight:
+        monitor, (evidence, threshold, verified) = self.monitor, self.monitor.insight()[:3]
+        return Insight(
+            None if self.next is None else self.next - 1,
+            dict(evidence),
+            float(threshold),
+            verified,
+            self.travel(),
+            monitor.enabled,
+            {name: int(count) for name, count in monitor.counters.items()},
+            instance,
+            self.paused,
+            asset=self.name,
+            time=timestamp(),
+        )

@@ -1,0 +1,66 @@
+"""All that a live link does because time passes: silence, insights, overload, rivals, the disk."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import os
+import socket
+import time
+
+from .asset import Asset
+from .supervisor import Supervisor
+
+_LOG = logging.getLogger("probeloop")
+_TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
+_RIVAL_MEMORY = 4.0  # seconds
+
+
+async def keep_time(supervisor: Supervisor) -> None:
+    """Runs until cancelled."""
+    reviewed = time.monotonic()
+    tell_systemd("READY=1")
+    for tick in itertools.count(1):
+        await asyncio.sleep(1 / _TICKS)
+        now = time.monotonic()
+        if now - reviewed >= 1:
+            _review(supervisor, now - reviewed)
+            reviewed = now
+        for index, asset in enumerate(supervisor.assets.values()):
+            if asset.overdue(now) and asset.monitor.status.state != "stale":
+                supervisor.silence(asset)
+            if (reason := _reason_to_pause(supervisor, asset, now)) != asset.paused:
+                supervisor.pause(asset, reason)
+            if index % _TICKS == tick % _TICKS:
+                supervisor.outbox.offer(asset.insight(supervisor.instance))
+        if supervisor.recorder:
+            supervisor.recorder.flush()
+
+
+def tell_systemd(state: str) -> None:
+    """The notification of a `Type=notify` unit; elsewhere it does nothing."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+            link.setblocking(False)
+            link.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def _review(supervisor: Supervisor, elapsed: float) -> None:
+    load, before = supervisor.load, supervisor.load.overloaded
+    if not supervisor.lock_step:  # there the rig waits for the monitor
+        load.review(elapsed)
+    if load.overloaded and not before:
+        supervisor.counters["overloads"] += 1
+        _LOG.warning("overloaded, so probing is paused; send longer blocks, or split the assets with --shard")
+    elif before and not load.overloaded:
+        _LOG.info("no longer overloaded")
+    supervisor.journal.tend()
+    tell_systemd("WATCHDOG=1")
+
+
+def _reason_to_pause(supervisor: Supervisor, asset: Asset, now: float) -> str | None:
+    if asset.rival and now - asset.rival[1] > _RIVAL_MEMORY:
+        asset.rival = None
+    if asset.rival and asset.rival[0] < supervisor.instance:
+        return f"another monitor ({asset.rival[0]}) probes this asset; stop one of the two"
+    return "the monitor is overloaded, or samples reach it late" if supervisor.load.overloaded else None

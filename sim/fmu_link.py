@@ -1,0 +1,50 @@
+"""The rig links by configuration, and the one whose rig is an FMU with a device around it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ..runtime import Config, Device, InputError, Samples
+from ..runtime.links.mqtt import RigLink
+from ..runtime.links.supervisor import Supervisor
+from ..runtime.links.udp import UdpLink
+from ..runtime.messages import to_signal
+from .fmu import open_fmu
+from .loop import rest_command
+
+
+def rig_link(config: Config) -> RigLink | None:
+    """The link that `[udp]` or `[fmi]` asks for; None if the samples come over MQTT."""
+    udp, fmi = config.document.udp.listen, config.document.fmi.path
+    if udp and fmi:
+        raise InputError("both UDP and an FMU are given; choose one")
+    return UdpLink(config) if udp else _run_fmu if fmi else None
+
+
+async def _run_fmu(supervisor: Supervisor, ready: Callable[[], None]) -> None:
+    """In lock-step, as the first asset, until `stop_time`."""
+    config = supervisor.config
+    table, step, name = (
+        config.document.fmi,
+        config.plant.sample_time,
+        next(iter(supervisor.assets), "actuator"),
+    )
+    command = rest_command(config) if table.command is None else np.atleast_1d(table.command)
+    if len(command) != len(config.plant.inputs) or not np.isfinite(command).all():
+        raise InputError("[fmi] `command` must be one finite number for each input")
+    device, random = Device(config), np.random.default_rng(table.seed)
+    noise = config.models[0].output_noise * table.add_noise
+    end = round(table.stop_time / step) if table.stop_time else math.inf
+    supervisor.send_plan, supervisor.lock_step = device.receive, True
+    with open_fmu(config, command) as plant:
+        ready()
+        began = time.monotonic()
+        while device.seq < end:
+            seq, count = device.seq, int(min(table.block, end - device.seq))
+            probe = device.probe(np.tile(command, (count, 1)))
+            y = plant.advance(command + probe) + random.standard_normal((count, noise.shape[1])) @ noise.T
+            supervisor.samples(name, Samples(seq, to_signal(command + probe), to_signal(y), to_signal(probe)))
+            await asyncio.sleep(began + device.seq * step - time.monotonic() if table.real_time else 0)
