@@ -34,12 +34,14 @@ class Corridor(NamedTuple):
         return bool(((probe >= self.low / _INSIDE**0.1) & (probe <= self.high / _INSIDE**0.1)).all())
 
     def follow(self, start: Array, wanted: Array, spacing: int) -> Array:
-        """The nearest allowed path, knot by knot, to each of `wanted` (…, knots, inputs)."""
+        """An allowed path from `start` for each of `wanted` (…, knots, inputs); an allowed one is kept."""
+        times = np.arange(spacing, spacing * wanted.shape[-2] + 1, spacing)[:, None]
+        rise, fall = times * self.up, times * self.down
         path = np.minimum(np.maximum(wanted, self.low), self.high)
-        down, up, last = self.down * spacing, self.up * spacing, start
-        for knot in range(path.shape[-2]):
-            last = path[..., knot, :] = np.minimum(np.maximum(path[..., knot, :], last - down), last + up)
-        return path
+        # Lowering what rises too fast and then raising what falls too fast cannot undo each other.
+        path = np.minimum(np.minimum.accumulate(path - rise, axis=-2), start) + rise
+        path = np.maximum(np.maximum.accumulate(path + fall, axis=-2), start) - fall
+        return np.minimum(np.maximum(path, self.low), self.high)
 
 
 def corridor(limits: Limits, command: Command) -> Corridor:
@@ -56,7 +58,12 @@ def corridor(limits: Limits, command: Command) -> Corridor:
 def run_out(probe: Array, limits: Limits, command: Command, first: int) -> Array:
     """The quickest way from `probe` to zero, starting `first` samples after the last one received."""
     fastest = np.where(limits.amplitude > 0, limits.fastest, 1.0)
-    moving = max(command.reach - first + 1, 0)  # samples in which the command takes its share of the rate
+    if first > command.reach:
+        steps = np.arange(1, 2 + int((np.abs(probe) / fastest).max() / _INSIDE))[:, None] * (
+            _INSIDE * fastest
+        )
+        return probe - np.minimum(np.maximum(probe, -steps), steps)
+    moving = command.reach - first + 1  # samples in which the command takes its share of the rate
     steps = np.tile(fastest, (moving + 2 + int((np.abs(probe) / fastest).max() / _INSIDE), 1))
     steps[:moving] = np.minimum(fastest, np.maximum(limits.input_step + np.sign(probe) * command.slope, 0))
     left = np.maximum(np.abs(probe) - _INSIDE * steps.cumsum(axis=0), 0)

@@ -42,15 +42,20 @@ class Quickest(NamedTuple):
 
 
 class Surest(NamedTuple):
-    """The least Bhattacharyya bound on a wrong verdict: Σ √(pᵢ pⱼ) exp(−evidence / 4)."""
+    """The least Bhattacharyya bound on a wrong verdict: Σ √(pᵢ pⱼ) exp(−stretch × evidence / 4).
+
+    `stretch` carries the evidence of the samples in view on to the end of the test. Pairs that
+    will have parted by then anyway lose their weight to the close ones.
+    """
 
     pairs: tuple[Pair, ...]
     log_doubt: Array  # ln √(pᵢ pⱼ), (pairs,)
+    stretch: float
     fade: float = 1.0
 
     def value(self, evidence: Array) -> Array:
-        return -np.logaddexp.reduce(self.log_doubt[:, None] - evidence / 4, axis=0)
+        return -np.logaddexp.reduce(self.log_doubt[:, None] - self.stretch * evidence / 4, axis=0)
 
     def weights(self, evidence: Array) -> Array:
-        exponent = self.log_doubt - evidence / 4
+        exponent = self.log_doubt - self.stretch * evidence / 4
         return np.exp(exponent - exponent.max())

@@ -48,6 +48,7 @@ class Planner:
         self._early = np.exp(-self._times / patience)[:, None]
         self._stepper = Stepper(self._early[:, 0] + 1e-3, grid.spacing, limits.amplitude)
         self._directions = directions(limits)
+        self._waves: tuple[tuple[float, ...], Array] = (), np.zeros(0)
         self._held: tuple[object, Array, tuple[Array, Array, Array]] | None = None
 
     def terms(self, outlook: Outlook, pairs: tuple[Pair, ...], fade: float = 1.0) -> Terms:
@@ -95,9 +96,7 @@ class Planner:
             return None
         # Of equal moves, the one that leaves the sum of all probes nearest to zero.
         total = knots[:, -1] + (0 if outlook.others is None else outlook.others[0] + 0.1 * knots[:, -1])
-        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(total)) / (
-            self._limits.amplitude + 1e-300
-        )
+        travel = (np.abs(knots[:, -1] - start) + 0.01 * np.abs(total)) / (self._limits.amplitude + 1e-300)
         best = (np.minimum(gained, evidence) ** 2 / (travel.sum(axis=1) + 1e-300)).argmax()
         needed = 0.9 * np.minimum(gains[:, :, best].sum(axis=1), 2 * evidence)
         rows = (gains[:, :, best].cumsum(axis=1) >= needed[:, None]).argmax(axis=1).max()
@@ -112,14 +111,25 @@ class Planner:
 
     def _starts(self, outlook: Outlook, goal: Goal) -> Array:
         """(candidates, knots, inputs): the last plan, and squares at the pairs' best periods."""
-        previous = np.concatenate([outlook.previous, np.zeros((1, len(outlook.start)))])
-        periods = np.array(sorted({self._survey.period[pair] for pair in goal.pairs[:3]}))
-        periods = periods if goal.fade == 1 else np.array([self._onset.period])
-        phases = 2 * np.pi * (self._times / periods[:, None, None] + (np.arange(4)[:, None] + 0.1) / 4)
-        waves = np.sign(np.sin(phases)).reshape(-1, 1, len(self._times), 1)
-        squares = waves * (self._directions * self._limits.amplitude)[:, None]
-        shifted = previous[np.minimum(self._times - 1, len(previous) - 1)]
-        return np.concatenate([shifted[None], squares.reshape(-1, *shifted.shape)])
+        periods = (
+            tuple(sorted({self._survey.period[pair] for pair in goal.pairs}))
+            if goal.fade == 1
+            else (self._onset.period,)
+        )
+        if self._waves[0] != periods:
+            self._waves = periods, self._squares(np.array(periods[:: 1 + len(periods) // 4]))
+        starts, known = self._waves[1], self._times[self._times <= len(outlook.previous)]
+        starts[0, : len(known)], starts[0, len(known) :] = outlook.previous[known - 1], 0.0
+        return starts
+
+    def _squares(self, periods: Array) -> Array:
+        """Room for the last plan, then rate-limited square waves in each phase and direction."""
+        limits, periods = self._limits, periods[:, None, None]
+        phases = 2 * np.pi * (self._times / periods + (np.arange(4)[:, None] + 0.1) / 4)
+        triangles = (np.arcsin(np.sin(phases)) * periods / (2 * np.pi)).reshape(-1, 1, len(self._times), 1)
+        waves = np.clip(triangles * limits.fastest, -limits.amplitude, limits.amplitude)
+        waves = (waves * self._directions[:, None]).reshape(-1, *waves.shape[2:])
+        return np.concatenate([waves[:1], waves])
 
     def _values(self, terms: Terms, goal: Goal, candidates: Array) -> Array:
         gaps = terms.gaps(candidates.reshape(len(candidates), -1).T)[0]

@@ -96,7 +96,7 @@ class Lookahead:
                 self._whiteners.append(whitener(lifted))
         self._blocks = 1 + 2 * int(np.count_nonzero(ensemble.spread, axis=1).max())
         self._pairs: dict[Pair, tuple[Array, Array]] = {}
-        self._seen = [white @ free for white, free in zip(self._whiteners, self._free, strict=False)]
+        self._seen = np.array(self._whiteners) @ np.array(self._free[: len(self._whiteners)])
         self._fresh: dict[float, Array] = {}
         self._lock = threading.Lock()
 
@@ -105,14 +105,13 @@ class Lookahead:
 
         A `fade` below 1 counts only fresh differences; see `onset`.
         """
-        stack, sources = [], []
-        for pair in pairs:
-            matrix, source = self._pair(pair)
-            # What the tested model's uncertain state can absorb: (I + O O′)^(−1/2), with O = W Ψ Q.
-            basis, strength, _ = np.linalg.svd(self._seen[pair[1]] @ factor[pair[1]], full_matrices=False)
-            stack.append(matrix - (basis * (1 - 1 / np.hypot(1, strength))) @ (basis.T @ matrix))
-            sources.append(source)
-        whole, free = np.array(stack), self.grid.knots * self.inputs
+        whole, sources = (np.array(part) for part in zip(*map(self._pair, pairs), strict=True))
+        # What each tested model's uncertain state can absorb: (I + O O′)^(−1/2), with O = W Ψ Q.
+        tested, which = np.unique([pair[1] for pair in pairs], return_inverse=True)
+        basis, strength, _ = np.linalg.svd(self._seen[tested] @ factor[tested], full_matrices=False)
+        absorbed = (basis * (1 - 1 / np.hypot(1, strength))[:, None])[which, None]
+        whole -= absorbed @ (basis.swapaxes(1, 2)[which, None] @ whole)
+        free = self.grid.knots * self.inputs
         if fade < 1:
             if fade not in self._fresh:
                 self._fresh[fade] = np.kron(freshness(fade, self.grid.samples), np.eye(self.outputs))
@@ -120,7 +119,7 @@ class Lookahead:
         return (
             np.ascontiguousarray(whole[..., -free:]),
             np.ascontiguousarray(whole[..., :-free]),
-            np.array(sources),
+            sources,
         )
 
     def terms(self, matrices: tuple[Array, Array, Array], outlook: Outlook) -> Terms:
@@ -131,7 +130,7 @@ class Lookahead:
             [[1.0], command.level, command.slope, outlook.committed.ravel(), outlook.start]
         )
         known = np.empty((*offset.shape[:2], offset.shape[3], 1))
-        known[:, :, : -len(shared), 0] = outlook.mean[sources.astype(int)].reshape(*offset.shape[:2], -1)
+        known[:, :, : -len(shared), 0] = outlook.mean[sources].reshape(*offset.shape[:2], -1)
         known[:, :, -len(shared) :, 0] = shared
         return Terms(gain, offset @ known)
 
@@ -149,5 +148,8 @@ class Lookahead:
                     weight / 2 * np.hstack([self._free[i], -self._free[j], self._forced[i] - self._forced[j]])
                     for i, j, weight in blocks
                 ]
-                self._pairs[pair] = self._whiteners[pair[1]] @ np.array(differences), np.array(blocks)[:, :2]
+                self._pairs[pair] = (
+                    self._whiteners[pair[1]] @ np.array(differences),
+                    np.array([block[:2] for block in blocks]),
+                )
             return self._pairs[pair]

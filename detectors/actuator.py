@@ -17,11 +17,11 @@ from .watch import Watch
 
 TICK = 50  # samples between noise estimates; every review falls on a divisor of it
 _SMALLEST_OFFSET = 0.5  # noise standard deviations
-_LEAVE_UNKNOWN = 200  # samples for which a model must fit before it is believed again
+_PROBATION = 200  # samples for which a model must fit to end an alarm, or to explain the unexplained
 
 
 class WatchMode:
-    """Exactly one of `watch` and `trial` is set, or neither while an unexplained plant rests."""
+    """Exactly one of `watch` and `trial` is set, or neither while the plant rests between trials."""
 
     def __init__(
         self, hypotheses: Hypotheses, settings: Settings, outputs: Sequence[str], cause: Callable[[], str]
@@ -29,11 +29,13 @@ class WatchMode:
         self._hypotheses, self._settings, self._outputs, self._cause = hypotheses, settings, outputs, cause
         self._names = tuple(model.name for model in hypotheses.models)
         self.filtering = Filtering(hypotheses, settings)
-        self.watch: Watch | None = Watch(hypotheses, settings, 0, 0)
+        self.last_watch = Watch(hypotheses, settings, 0, 0)  # stays as it was at an alarm
+        self.watch: Watch | None = self.last_watch
         self.trial: Trial | None = None
         self.finding = Finding(Event.UNSEEN, self._names)
         self._before_alarm = self.finding
         self._ever_cleared = False
+        self._adjourned = 0
         self._learned: list[Array] = []  # the offsets at the last healthy ticks, oldest first
         self._due = TICK  # no review before this time
 
@@ -47,7 +49,7 @@ class WatchMode:
         seen = self.filtering.run(u, y, margin, counts)
         alarm = self.watch.update(seen, self.filtering.level) if self.watch else None
         if self.trial:
-            self.trial.update(seen, self.filtering.level)
+            self.trial.update(u, y, seen, self.filtering.level)
         taken = len(u) if alarm is None else alarm + 1
         self.filtering.accept(seen, taken)
         if alarm is not None:
@@ -57,6 +59,8 @@ class WatchMode:
     def skip(self, now: int, count: int) -> None:
         """`count` samples before `now` never arrived."""
         self.filtering.restart(self._hypotheses.bank.forget(self.filtering.state))
+        if self.trial and self.trial.growth:
+            self.trial.growth.forget()
         if self.watch:
             self.watch.skip(count)
             self.review(now)
@@ -132,21 +136,37 @@ class WatchMode:
         if not standing.any():
             self.finding = Finding(Event.UNEXPLAINED, cause=self._explanation(unexplained))
             self._before_alarm = self.finding
-            self.trial, self._due = None, now + self._settings.pause
-            return
-        if self.finding.event is Event.ALARM:
+            return self._adjourn(now)
+        if self.finding.event is Event.ALARM and not self.finding.cause:
             self.finding = Finding(Event.ALARM, self._suspects(standing))
         elif unexplained and age <= TICK + 10:
             self.finding = Finding(Event.UNEXPLAINED, cause=self._explanation(unexplained))
         winner = int(standing.argmax())
-        if trial.standing.sum() > 1 or (unexplained and age < _LEAVE_UNKNOWN):
-            return
-        if not trial.fits(winner) and (unexplained or winner == 0 or age < self._settings.patience):
-            return
-        if winner:
-            self._believe(now, winner, Finding(Event.NAMED, (self._names[winner],)))
-        else:
+        if trial.standing.sum() == 1 and (age >= _PROBATION or (winner and not unexplained)):
+            self._sentence(trial, winner, now)
+
+    def _sentence(self, trial: Trial, winner: int, now: int) -> None:
+        """One condition is left. The less well it fits, the longer it must go unrefuted."""
+        age, unexplained = now - trial.began, self.finding.event is Event.UNEXPLAINED
+        close = trial.fits(winner, self.filtering.level.max())
+        if not winner and close:
             self._judge_offsets(now)
+        elif not winner or (trial.growth and trial.growth.disputes(winner)):
+            # Between the listed conditions. To clear it would only make the status flap.
+            if self.finding.event is Event.ALARM:
+                self.finding = Finding(Event.ALARM, self._names[1:], "it has grown only part of the way")
+            self._adjourn(now)
+        elif (
+            close
+            or (age >= 2 * _PROBATION and trial.fits(winner))
+            or (age >= self._settings.patience and not unexplained)
+        ):
+            self._believe(now, winner, Finding(Event.NAMED, (self._names[winner],)))
+
+    def _adjourn(self, now: int) -> None:
+        """Try again later, and the later the more often it has been in vain."""
+        self._adjourned += 1
+        self.trial, self._due = None, now + self._settings.pause * min(self._adjourned, 12) // 2
 
     def _explanation(self, unexplained: bool) -> str:
         """An explanation stands while the plant stays unexplained, so the status is not sent again."""
@@ -170,7 +190,8 @@ class WatchMode:
             self._believe(now, 0, Finding(Event.NAMED, (f"{OFFSET}:{name}",), f"it reads {size} off"))
 
     def _believe(self, now: int, condition: int, finding: Finding) -> None:
-        self.watch, self.trial = Watch(self._hypotheses, self._settings, condition, now), None
+        self.watch = self.last_watch = Watch(self._hypotheses, self._settings, condition, now)
+        self.trial, self._adjourned = None, 0
         if (finding.event, finding.candidates) != (self.finding.event, self.finding.candidates):
             self.finding = finding
 

@@ -49,7 +49,8 @@ class Pairs:
         self.against, self.towards = np.array(pairs).T
         # A unit halfway to a fault must not flap: wary pairs clear it only within a quarter.
         self._boundary = np.where(wary & (self.towards == 0), 0.75, 0.5)[:, None, None]
-        ratio = hypotheses.noise_ratio[self.against, self.towards][:, None]
+        known = hypotheses.conditions > self.towards.max()
+        ratio = hypotheses.noise_ratio[self.against, self.towards][:, None] if known else np.ones(1)
         self._ratio = None if (ratio == 1).all() else ratio
         self._largest = settings.sigma_bar**2
 

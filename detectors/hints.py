@@ -30,7 +30,9 @@ def _compare(name: str, y: Array, expected: Array, largest_sd: float, sd: float)
     noise = 1.05 * np.median(np.abs(np.diff(rest)))  # the sd of white noise, whatever the spikes
     bend = 0.61 * np.median(np.abs(np.diff(rest, 2)))  # the same, but blind to smooth motion
     error = np.sqrt(rest @ rest / len(y) / power) if power else np.inf
-    if abs(gain - 1) > max(0.3, 5 * error) and np.std(rest) < 2 * noise + 0.3 * abs(gain) * np.std(expected):
+    if abs(gain - 1) > max(0.3, 5 * error) and np.std(rest) < 1.4 * noise + 0.15 * abs(gain) * np.std(
+        expected
+    ):
         if gain < -4 * error and gain < -0.3:
             return f"{name} moves against the command; its sign may be reversed"
         for ratio, words in _UNITS.items():

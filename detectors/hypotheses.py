@@ -64,6 +64,13 @@ class Hypotheses:
         for column, (index, _) in enumerate(spread):
             self.spread[index, column] = 1 + conditions[index].tolerance
         self.noise_ratio = self._noise_ratio(sigma_bar)
+        grown = [
+            (index, model)
+            for index, fault in enumerate(conditions[1 : self.listed], 1)
+            for model in _growing(healthy, fault)
+        ]
+        self.growing = KalmanBank([model for _, model in grown]) if grown and self.listed > 2 else None
+        self.grows_into = [index for index, _ in grown]
 
     def radius(self, values: Array) -> Array | None:
         """How far each condition's value moves within its tolerance: (filters, …) to (conditions, …)."""
@@ -86,6 +93,22 @@ class Hypotheses:
                     ratio[a, b] = np.where(np.abs(np.log(plain)) > 2 * np.log(sigma_bar), plain, 1.0)
                     ratio[b, a] = 1 / ratio[a, b]
         return ratio
+
+
+def _growing(healthy: Model, fault: Model) -> list[Model]:
+    """The fault while it grows, where both models have the same coordinates.
+
+    On its way one fault can pass close by another, after which it must not be named.
+    """
+    if healthy.a.shape != fault.a.shape or not np.array_equal(healthy.c, fault.c):
+        return []
+    blends = [
+        replace(
+            fault, a=healthy.a + share * (fault.a - healthy.a), b=healthy.b + share * (fault.b - healthy.b)
+        )
+        for share in (0.4, 0.65, 0.85)
+    ]
+    return [model for model in blends if np.abs(np.linalg.eigvals(model.a)).max(initial=0) <= 1 + 1e-9]
 
 
 def _with_room_for_gain(model: Model) -> Model:

@@ -5,7 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..models.model import Array
 from .bank import KalmanBank
-from .gains import LONGEST_START
+
+_SETTLED = 200  # samples after which the healthy filter's gain is near enough to its last
 
 
 class Saturation:
@@ -25,7 +26,7 @@ class Saturation:
             return
         model = bank.models[0]
         moving = model.states - model.outputs
-        gain = bank.start().schedule.step(LONGEST_START).gain[0, :moving]
+        gain = bank.start().schedule.step(_SETTLED).gain[0, :moving]
         self._c, self._d, self._noise_sd = model.c[:, :moving], model.d, model.noise_sd
         self._a, self._b = model.a[:moving, :moving] - gain @ self._c, model.b[:moving] - gain @ model.d
         poles = np.abs(np.concatenate([np.linalg.eigvals(each.a) for each in bank.models[:listed]]))

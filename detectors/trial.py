@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ..models.model import Array
+from .bank import KalmanBank
 from .evidence import Pairs, Residuals, believable, bounded, cusum, misfit
 from .hypotheses import Hypotheses, Settings
 
@@ -20,9 +21,12 @@ class Trial:
         self._sums = np.zeros(len(self._accused))
         self._excess, self._values = np.zeros(count), 0
         self.standing = np.ones(count, dtype=bool)
+        self.growth = Growth(hypotheses, settings, hypotheses.growing) if hypotheses.growing else None
 
-    def update(self, seen: Residuals, level: Array) -> None:
+    def update(self, u: Array, y: Array, seen: Residuals, level: Array) -> None:
         settings = self._settings
+        if self.growth:
+            self.growth.update(u, y, seen, level)
         scores = np.concatenate([self._pairs.score(seen, level), misfit(seen.excess, settings.sigma_bar**2)])
         sums = cusum(self._sums, bounded(scores, settings.threshold))
         self._sums = sums[:, -1]
@@ -30,13 +34,42 @@ class Trial:
         self._excess += seen.excess.sum(axis=(1, 2))
         self._values += _measured(seen)
 
-    def fits(self, condition: int) -> bool:
-        return bool(believable(self._excess, self._values, self._settings.sigma_bar)[condition])
+    def fits(self, condition: int, level: float = np.inf) -> bool:
+        """Whether noise of at most that level, and at most σ̄, accounts for its errors."""
+        largest = min(np.sqrt(level * self._settings.caution), self._settings.sigma_bar)
+        return bool(believable(self._excess, self._values, largest)[condition])
 
     @property
     def leader(self) -> int:
         """The standing condition with the smallest errors."""
         return int(np.where(self.standing, self._excess, np.inf).argmin())
+
+
+class Growth:
+    """Beside a trial: does a fault that is only partly grown fit better than the listed ones?"""
+
+    def __init__(self, hypotheses: Hypotheses, settings: Settings, bank: KalmanBank) -> None:
+        self._settings, self._bank, self._grows_into = settings, bank, hypotheses.grows_into
+        self._state = bank.restart("free")
+        first, count = hypotheses.conditions, len(bank.models)
+        pairs = list(itertools.product(range(hypotheses.listed), range(first, first + count)))
+        self._pairs, self._totals = Pairs(hypotheses, settings, pairs), np.zeros((hypotheses.listed, count))
+
+    def update(self, u: Array, y: Array, seen: Residuals, level: Array) -> None:
+        self._state, (error, _) = self._bank.run(self._state, u, y)
+        radius = None if seen.radius is None else np.concatenate([seen.radius, 0 * error])
+        scores = self._pairs.score(
+            seen._replace(error=np.concatenate([seen.error, error]), radius=radius), level
+        )
+        self._totals += bounded(scores, self._settings.threshold).sum(axis=1).reshape(self._totals.shape)
+
+    def forget(self) -> None:
+        self._state = self._bank.forget(self._state)
+
+    def disputes(self, fault: int) -> bool:
+        """Whether the best explanation is another fault on its way."""
+        best = int(self._totals[fault].argmax())
+        return self._grows_into[best] != fault and self._totals[fault, best] > self._settings.threshold / 5
 
 
 class Identification:

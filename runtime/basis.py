@@ -44,6 +44,7 @@ class Basis:
         self.tellable = self.delay < _HOPELESS
         faults = self.tellable[1 : len(self.names), 0]
         self.onset = onset(plain.models, self.survey, (1 + np.flatnonzero(faults)).tolist(), threshold)
+        self.foresight = max(self.onset.period / 2, 16)  # the planner's evidence counts 1/e that far ahead
         self.slowest = float(self.onset.delay.max(initial=0.0))
         self.deadline = None if probe.detect_within is None else probe.detect_within / sample_time
         patience = max(10 * probe.horizon, round(3 * self.slowest))
@@ -85,7 +86,7 @@ class Basis:
                 self._ensemble, grid
             )
             lookahead = self._latest  # kept for the next monitor, also when this one is gone
-        return Planner(lookahead, self.limits, self.survey, self.onset, max(self.onset.period / 2, 16))
+        return Planner(lookahead, self.limits, self.survey, self.onset, self.foresight)
 
     def warnings(self) -> list[str]:
         """What the limits cannot deliver, and what would."""

@@ -21,6 +21,7 @@ _MOST_PAIRS = 10
 _MOVE_MARGIN = 2.2
 _SUSPICION = 0.35  # of the alarm threshold
 _STRAIN = 0.5
+_TO_DECIDE = 7.0  # nats that the closest pair in doubt is expected to have when a test ends
 
 
 class Effort(Enum):
@@ -81,7 +82,10 @@ class Policy:
             idle, interval = _REST, float(settings.pause)
         else:
             # After the next move starts, a fault must still be proved within the deadline.
-            idle, interval = self._between, (basis.deadline or 0) - 3 * reaction - 2 * basis.late(basis.slowest)
+            idle, interval = (
+                self._between,
+                (basis.deadline or 0) - 3 * reaction - 2 * basis.late(basis.slowest),
+            )
         suspicious = now >= self._deaf_until and (
             watch.evidence.max() > _SUSPICION * settings.threshold
             or watch.strain > _STRAIN * settings.threshold
@@ -129,10 +133,13 @@ class Policy:
     def _identify(self, posterior: np.ndarray) -> Demand:
         root = np.log(posterior + 1e-300) / 2
         pairs = [pair for pair in itertools.combinations(range(len(root)), 2) if self._basis.tellable[pair]]
-        pairs = sorted(pairs, key=lambda pair: -root[pair[0]] - root[pair[1]])[:_MOST_PAIRS]
+        pairs = sorted(sorted(pairs, key=lambda pair: -root[pair[0]] - root[pair[1]])[:_MOST_PAIRS])
         if not pairs:
             return _REST
-        return Demand(Effort.PRESS, Surest(tuple(pairs), np.array([root[a] + root[b] for a, b in pairs])))
+        doubt = np.array([root[a] + root[b] for a, b in pairs])
+        rates = np.array([self._basis.survey.rate[pair] for pair in pairs])
+        in_view = rates[doubt > doubt.max() - 2].min() * self._basis.foresight
+        return Demand(Effort.PRESS, Surest(tuple(pairs), doubt, max(_TO_DECIDE / in_view, 1.0)))
 
     def _press(self, pairs: list[Pair], fade: float = 1.0) -> Demand:
         best = self._best(pairs)

@@ -39,6 +39,7 @@ class Monitor:
     def __init__(self, config: Config, *, lead: int = 1) -> None:
         self.config = config
         self.lead = config.probe.lead or lead
+        self.paused = False  # a link sets it to bring the probe to rest; no status changes
         self.counters: Counter[str] = Counter()
         self._basis = basis = basis_of(config)
         decision, limits, hypotheses = config.decision, config.limits, basis.hypotheses
@@ -108,7 +109,9 @@ class Monitor:
         """The re-plan that is due, for a link that calls its `solve` in another thread, then `commit`."""
         if self._sequence.next is None:
             return None
-        allowed = self.enabled and not self._reporter.inhibited and self.status.state != "stale"
+        allowed = (
+            self.enabled and not self.paused and not self._reporter.inhibited and self.status.state != "stale"
+        )
         return self._probing.prepare(self._diagnosis, self._sequence.next - 1, self.lead, allowed=allowed)
 
     def commit(self, task: PlanTask) -> Plan | None:
@@ -152,16 +155,15 @@ class Monitor:
         self._probing.peers = [other._probing for other in others if other is not self]
 
     def insight(self) -> Insight:
-        """How the evidence stands. It is empty while a fault is being named, and in identify mode."""
+        """How the evidence stands, or stood at the alarm while a fault is being named. Empty in identify mode."""
         mode, settings = self._diagnosis.mode, self._basis.settings
-        if not isinstance(mode, WatchMode) or not mode.watch or self._last is None:
+        if not isinstance(mode, WatchMode) or self._last is None:
             return Insight({}, settings.threshold, None)
-        rivals = [self._basis.names[rival] for rival in mode.watch.rivals]
-        age = self._diagnosis.now - mode.watch.confirmed(settings.to_renew).min()
-        verified = self._last + 1 - int(age) if np.isfinite(age) else None
-        return Insight(
-            dict(zip(rivals, mode.watch.evidence.tolist(), strict=True)), settings.threshold, verified
-        )
+        watch = mode.last_watch
+        rivals = [self._basis.names[rival] for rival in watch.rivals]
+        age = self._diagnosis.now - watch.confirmed(settings.to_renew).min()
+        verified = self._last + 1 - int(age) if mode.watch and np.isfinite(age) else None
+        return Insight(dict(zip(rivals, watch.evidence.tolist(), strict=True)), settings.threshold, verified)
 
     @property
     def _last(self) -> int | None:

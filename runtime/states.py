@@ -56,7 +56,8 @@ def following(
     named = finding.event is Event.NAMED or state == "healthy"
     model, candidates = finding.candidates[0] if named else None, list(finding.candidates)
     reason = _reason(state, finding, probe, names)
-    if (state, model, candidates, reason) == (last.state, last.model, last.candidates, last.reason):
+    same = (state, model, candidates, reason) == (last.state, last.model, last.candidates, last.reason)
+    if same and (last.seq is not None or seq is None):
         return last
     return Status(seq, state, model, candidates, reason)
 
