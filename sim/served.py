@@ -1,9 +1,10 @@
-"""The simulated actuator as a device on MQTT, in real time."""
+"""Simulated actuators as devices on MQTT, in real time."""
 
 import asyncio
 import contextlib
+import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import aiomqtt
 
@@ -19,29 +20,44 @@ async def serve_rig(
     rig: Rig, asset: str, block: int, on_block: Callable[[Samples], None] = lambda _: None
 ) -> None:
     """Publish a block whenever its time is over, and take plans, until cancelled."""
-    mqtt, duration = rig.config.mqtt, block * rig.config.plant.sample_time
+    blocks = ([rig.produce(block)] for _ in itertools.count())
+    await serve_devices(rig.config, {asset: rig.device.receive}, blocks, on_block)
+
+
+async def serve_devices(
+    config: Config,
+    receivers: Mapping[str, Callable[[Plan], None]],
+    blocks: Iterable[Sequence[Samples]],
+    on_block: Callable[[Samples], None] = lambda _: None,
+) -> None:
+    """Serve assets that share a clock. Each of `blocks` has samples for all, in the order of `receivers`."""
+    topics = {f"{config.mqtt.prefix}/{asset}": receive for asset, receive in receivers.items()}
     try:
-        async with make_client(mqtt.url) as client, asyncio.TaskGroup() as tasks:
-            await client.subscribe(f"{mqtt.prefix}/{asset}/plan")
-            tasks.create_task(_take_plans(client, rig))
+        async with make_client(config) as client, asyncio.TaskGroup() as tasks:
+            for topic in topics:
+                await client.subscribe(f"{topic}/plan")
+            plans = tasks.create_task(_take_plans(client, topics))
             due = time.monotonic()
-            while True:
-                # The block is computed before its time, so only plans that came in time act on it.
-                samples = rig.produce(block)
+            # A block is computed before its time, so only plans that came in time act on it.
+            for block in blocks:
+                duration = len(block[0].u) * config.plant.sample_time
                 due = max(due + duration, time.monotonic() + duration / 2)  # after a stall, catch up gently
                 await asyncio.sleep(due - time.monotonic())
-                await client.publish(f"{mqtt.prefix}/{asset}/samples", encode(samples))
-                on_block(samples)
+                for topic, samples in zip(topics, block, strict=True):
+                    await client.publish(f"{topic}/samples", encode(samples))
+                    on_block(samples)
+            plans.cancel()
     except* aiomqtt.MqttError as errors:
         raise LinkError(
-            f"no connection to the broker at {mqtt.url} ({errors.exceptions[0]}); start it"
+            f"no connection to the broker at {config.mqtt.url} ({errors.exceptions[0]}); start it"
         ) from None
 
 
-async def _take_plans(client: aiomqtt.Client, rig: Rig) -> None:
+async def _take_plans(client: aiomqtt.Client, topics: Mapping[str, Callable[[Plan], None]]) -> None:
     async for message in client.messages:
-        with contextlib.suppress(MessageError):
-            rig.device.receive(decode(message.payload, Plan))
+        if receive := topics.get(message.topic.value.removesuffix("/plan")):
+            with contextlib.suppress(MessageError):
+                receive(decode(message.payload, Plan))
 
 
 async def serve_actuator(config: Config, fault: str | None, at: float, seed: int, block: int) -> None:

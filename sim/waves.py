@@ -1,18 +1,29 @@
 """Fixed probes, the baselines for the planner. The device holds them to the configured limits."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from ..runtime import Config
+from ..runtime import Config, InputError
 from ..runtime.basis import basis_of
+from ..runtime.config import with_changes
 from .loop import Signal
 
 Probe = Literal["designed", "none", "prbs", "sine"]
 _BIT = 0.44  # of the best period, as for the best bit on the pitch bench
 
 
-def baseline(config: Config, probe: Probe, seed: int, *, phase: float = 0.0) -> Signal | None:
+def with_probe(config: Config, probe: Probe) -> Config:
+    """The configuration for a run with that probe."""
+    if probe == "designed":
+        return config
+    if probe != "none" and not config.limits.amplitude.any():
+        raise InputError(f"the probe `{probe}` needs an `amplitude`; set one in [probe]")
+    return with_changes(config, probe={"enabled": probe != "none"})
+
+
+def baseline(config: Config, probe: Probe, seed: Sequence[int], *, phase: float = 0.0) -> Signal | None:
     """The wave of that name, tuned to the period that shows the faults soonest; None if it is no wave."""
     if probe not in ("prbs", "sine"):
         return None
@@ -33,7 +44,7 @@ def square(config: Config, frequency: float) -> Signal:
     return lambda numbers: np.sign(np.sin(turn * numbers))[:, None] * config.limits.amplitude
 
 
-def prbs(config: Config, bit: float, seed: int = 0) -> Signal:
+def prbs(config: Config, bit: float, seed: int | Sequence[int] = 0) -> Signal:
     """Random signs that last `bit` seconds each."""
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (65537, len(config.plant.inputs)))
     rate = config.plant.sample_time / bit

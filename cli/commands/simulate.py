@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ..options import Broker, ConfigPath, Json, Seed
+from ..campaigns import CheckpointPath, Probes, Scheduler, Sizes, Workers
+from ..options import Broker, ConfigPath, Force, Json, ReportPath, Seed
 
 
 def command(
@@ -12,16 +13,23 @@ def command(
     fault: Annotated[
         str | None, typer.Option(metavar="NAME", help="Default: the first listed fault.")
     ] = None,
-    runs: Annotated[int, typer.Option(min=1)] = 100,
+    runs: Annotated[int, typer.Option(min=1, help="For each probe and size.")] = 100,
     seed: Seed = 0,
     block: Annotated[
         int | None, typer.Option(min=1, help="Samples per message; default: horizon / 10.")
     ] = None,
+    probe: Probes = "designed",
+    sizes: Sizes = "1",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointPath = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Be the device on MQTT, in real time, instead.")
     ] = False,
     at: Annotated[float, typer.Option(min=0, help="With --serve: when --fault strikes, in seconds.")] = 10.0,
     broker: Broker = None,
+    report: ReportPath = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Close the loop on a simulated actuator, and measure delay and wear.
@@ -29,38 +37,45 @@ def command(
     \b
     Example:
       probeloop simulate pitch.toml --fault pressure_drop --runs 200 --seed 1
+      probeloop simulate pitch.toml --probe designed,none,prbs,sine --sizes 0.5,1 --report probes.html
     """
-    from ...runtime import Monitor, load_config
-    from ...runtime.config import with_changes
-    from ...sim.scenario import default_block, simulate
-    from ...sim.served import serve_actuator
-    from ..live import run_until_stopped
-    from ..output import notes, print_json, print_table, progress, warn
+    import msgspec
 
-    config = load_config(path)
+    from ...report import simulate as reports
+    from ...runtime import InputError, Monitor, load_config
+    from ...runtime.config import with_changes
+    from ...runtime.files import require_free, write_file
+    from ...sim.comparison import compare
+    from ...sim.scenario import default_block
+    from ...sim.served import serve_actuator
+    from ..campaigns import executing, number_list, probe_list
+    from ..live import run_until_stopped
+    from ..output import notes, print_json, print_table, warn
+
+    config, probes, shares = load_config(path), probe_list(probe), number_list("--sizes", sizes)
     if serve:
+        if report or scheduler or checkpoint or (probes, shares) != (["designed"], [1]):
+            raise InputError(
+                "--serve only plays the actuator; leave out --report and the options of a campaign"
+            )
         config = with_changes(config, mqtt={"url": broker}) if broker else config
         notes.print(f"serving a simulated actuator on {config.mqtt.url}; stop with Ctrl-C")
         return run_until_stopped(serve_actuator(config, fault, at, seed, block or default_block(config)))
+    if report:
+        require_free(report, force=force)
     warn(Monitor(config).warnings)
-    if not config.probe.enabled:
+    if "designed" in probes and not config.probe.enabled:
         warn(["probing is off and the command is at rest, so nothing can be found; set `enabled` in [probe]"])
-    with progress("simulating", runs + 1) as advance:
-        summary = simulate(
-            config, fault or config.models[1].name, runs=runs, seed=seed, block=block, progress=advance
+    fault = fault or config.models[1].name
+    with executing(workers, scheduler, checkpoint) as execution:
+        cases = compare(
+            config, fault, runs=runs, seed=seed, probes=probes, sizes=shares, block=block, execution=execution
         )
     if as_json:
-        return print_json(summary)
-    print_table(
-        [f"{summary.runs} runs", ""],
-        [
-            ("fault", summary.fault),
-            ("delay, median (s)", summary.delay.median),
-            ("delay, 95th percentile (s)", summary.delay.p95),
-            ("named after, median (s)", summary.naming_delay.median),
-            ("named rightly", summary.named),
-            ("missed", summary.missed),
-            ("false alarms", summary.false_alarms),
-            ("probe travel while healthy (per s)", summary.travel),
-        ],
-    )
+        print_json({**msgspec.structs.asdict(cases[0].summary), "cases": cases})
+    else:
+        print_table(*reports.table(cases))
+        notes.print("in brackets: 95% confidence intervals")
+    if report:
+        write_file(report, reports.page(cases, config), force=force)
+        notes.print(f"wrote {report}")

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.model import Array
 from ...runtime import Config, InputError, Monitor, Plan, Status
 from ...runtime.config import with_changes
-from ..waves import Probe, baseline
+from ..waves import Probe, baseline, with_probe
 from .machines import PITCH_RANGE
 from .plant import Turbine, blade_samples
 from .scenario import Scenario
@@ -46,13 +46,13 @@ def close_loop(
     on_block: Callable[[Array], None],
 ) -> Result:
     """`on_block` gets each block's traces."""
-    config = fitted(with_changes(config, probe={"enabled": False}) if probe == "none" else config, scenario)
+    config = fitted(with_probe(config, probe), scenario)
     block = block or max(min(round(_BLOCK / config.plant.sample_time), config.probe.horizon // 2), 1)
     monitors = [Monitor(config) for _ in range(3)]
     for monitor in monitors:
         monitor.balance_with(*monitors)
     # A third of a turn apart, three sines cancel in the rotor's torque.
-    waves = [baseline(config, probe, 3 * seed + blade, phase=blade / 3) for blade in range(3)]
+    waves = [baseline(config, probe, (seed, blade), phase=blade / 3) for blade in range(3)]
     statuses: list[list[Status]] = [[], [], []]
     meter = Meter(config.plant.sample_time)
     with contextlib.closing(Turbine(scenario, config, seed)) as turbine:
@@ -78,7 +78,7 @@ def close_loop(
         seed=seed,
         duration=scenario.duration,
         false_alarms=sum(event.false_alarm for event in events),
-        faults=[detection(fault, events, config) for fault in scenario.faults],
+        faults=[detection(fault, events, config, scenario.duration) for fault in scenario.faults],
         price=meter.price(),
         events=sorted(events, key=lambda event: event.time),
     )

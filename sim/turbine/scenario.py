@@ -145,7 +145,7 @@ def _mean_wind(wind: _WindTable, duration: float, folder: Path) -> Points:
         if points[-1][0] + points[1][0] < duration * (1 - 1e-9):
             raise InputError(f"{wind.file} lasts {points[-1][0]:g} s; set `duration` to no more than that")
         return points
-    points = ((0.0, wind.mean),) if isinstance(wind.mean, float) else wind.mean or _BENCHMARK_WIND
+    points = ((0.0, wind.mean),) if isinstance(wind.mean, int | float) else wind.mean or _BENCHMARK_WIND
     if any(first[0] >= second[0] for first, second in itertools.pairwise(points)):
         raise InputError("[wind] `mean` must be a speed, or pairs of [time, speed] with rising times")
     return points

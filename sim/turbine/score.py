@@ -1,5 +1,6 @@
 """What a run found and what it cost."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import msgspec
@@ -18,12 +19,13 @@ class Detection(msgspec.Struct, frozen=True):
 
     fault: int
     delay: float | None  # from its start to the first `fault` status on its blade
-    named: bool  # whether the first name that the blade's monitor gave was right
+    named: bool  # whether `name` is right
     blade: int | None
     start: float
     end: float
-    name: str | None = None  # that first name
-    naming_delay: float | None = None  # to the right name, first or not
+    name: str | None = None  # that its blade bore longest while the fault was fully present
+    first_name: str | None = None  # a fault that ramps in may pass for another at first
+    naming_delay: float | None = None  # to the right name
     cleared: float | None = None  # from its end to the end of the alarm
 
 
@@ -108,11 +110,12 @@ def events_of(blade: int, statuses: Sequence[Status], faults: Sequence[Fault], c
     return events
 
 
-def detection(fault: Fault, events: Sequence[Event], config: Config) -> Detection:
+def detection(fault: Fault, events: Sequence[Event], config: Config, duration: float) -> Detection:
     own = [event for event in events if event.blade == fault.blade]
     found = [event for event in own if event.state == "fault" and fault.start <= event.time < fault.end]
     right = fault.right_name(config.plant.outputs)
-    name = next((event.model for event in found if event.model), None)
+    names = [event.model for event in found if event.model]
+    name = _standing(own, fault.start + fault.ramp, min(fault.end - fault.ramp, duration)) if names else None
     calm = [event for event in own if found and event.time > found[-1].time and event.state not in _ALARMED]
 
     def since(time: float, later: Sequence[Event]) -> float | None:
@@ -126,6 +129,19 @@ def detection(fault: Fault, events: Sequence[Event], config: Config) -> Detectio
         start=fault.start,
         end=fault.end,
         name=name,
+        first_name=names[0] if names else None,
         naming_delay=since(fault.start, [event for event in found if event.model == right]),
         cleared=since(fault.end, calm),
     )
+
+
+def _standing(events: Sequence[Event], start: float, end: float) -> str | None:
+    """The fault's name that stood longest between those times; without any such time, the last before `end`."""
+    stood: dict[str, float] = defaultdict(float)
+    last = None
+    for event, until in zip(events, [*(event.time for event in events[1:]), end], strict=True):
+        if event.state == "fault" and event.model and event.time < end:
+            last = event.model
+            if (time := min(until, end) - max(event.time, start)) > 0:
+                stood[last] += time
+    return last if end <= start else max(stood, key=stood.__getitem__, default=None)

@@ -1,0 +1,62 @@
+"""The 4400 s turbine benchmark over 20 seeds: delays and names beside their targets, and the CPU time of a run.
+
+It takes about half an hour of one core, and goes on where it was interrupted.
+"""
+
+import itertools
+import statistics
+import sys
+import time
+from collections import Counter
+from importlib.resources import files
+from pathlib import Path
+
+from probeloop.runtime import load_config
+from probeloop.sim.campaign import Execution
+from probeloop.sim.turbine import load_scenario
+from probeloop.sim.turbine.plant import Turbine
+from probeloop.sim.turbine.study import run_campaign
+
+SEEDS = 20
+TARGETS = {1: 0.1, 2: 5.0, 3: 0.1, 6: 3.0, 7: 30.0}  # s
+
+
+def main() -> None:
+    """An optional argument names a checkpoint, which keeps every run's result."""
+    scenario, config = load_scenario(), load_config(str(files("probeloop.cli") / "templates/turbine.toml"))
+    marks = [time.process_time()]
+
+    def progress(_: float) -> None:
+        marks.append(time.process_time())
+        print(f"{marks[-1] - marks[-2]:.0f} s of CPU", file=sys.stderr, flush=True)
+
+    execution = Execution(
+        workers=1, checkpoint=Path(sys.argv[1]) if sys.argv[1:] else None, progress=progress
+    )
+    (case,) = run_campaign(scenario, config, runs=SEEDS, execution=execution)
+    print(f"{SEEDS} seeds, {case.false_alarms} false alarms")
+    for index, tally in enumerate(case.faults):
+        if tally.blade:
+            runs = [run.faults[index] for run in case.runs]
+            in_time = sum(each.delay is not None and each.delay <= TARGETS[tally.fault] for each in runs)
+            naming = [each.naming_delay for each in runs if each.naming_delay is not None] or [float("nan")]
+            print(
+                f"fault {tally.fault}: {in_time} within {TARGETS[tally.fault]} s, median {tally.median}, "
+                f"worst {tally.worst}; {sum(each.named for each in runs)} named, after a median of "
+                f"{statistics.median(naming):.3g} s, worst {max(naming)}; "
+                f"first names {dict(Counter(each.first_name for each in runs))}"
+            )
+    began, turbine = time.process_time(), Turbine(scenario, config, 0)
+    while turbine.seq < turbine.samples:
+        turbine.advance(50)
+    alone = time.process_time() - began
+    # Resumed runs take no time here, and are left out.
+    if spent := [b - a for a, b in itertools.pairwise(marks) if b - a > alone]:
+        median = statistics.median(spent)
+        print(
+            f"CPU per run: median {median:.0f} s, most {max(spent):.0f} s; {median / alone:.1f} × the turbine alone"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,190 @@
+"""`probeloop turbine`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..campaigns import CheckpointPath, Probes, Scheduler, Sizes, Workers
+from ..options import Broker, Force, Json, ReportPath, Seed
+
+if TYPE_CHECKING:
+    from ...runtime import Config
+    from ...sim.turbine.scenario import Scenario
+    from ...sim.turbine.study import Case
+    from ...sim.waves import Probe
+
+_TEMPLATE = Path(__file__).parent.parent / "templates" / "turbine.toml"
+_SERVED_BLOCK = 10
+
+
+def command(
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO]", help="A scenario file; default: the 4400 s benchmark."),
+    ] = None,
+    config_path: Annotated[
+        Path | None,
+        typer.Option(
+            "--config", metavar="FILE", help="Each blade's monitor; default: that of `init turbine`."
+        ),
+    ] = None,
+    seed: Seed = 0,
+    runs: Annotated[int, typer.Option(min=1, help="Seeds for each case, from --seed on.")] = 1,
+    probe: Probes = "designed",
+    detect_within: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Seconds, with commas; 0 is full effort.")
+    ] = None,
+    winds: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Mean winds in m/s, in place of the scenario's.")
+    ] = None,
+    sizes: Sizes = "1",
+    block: Annotated[
+        int | None, typer.Option(min=1, help="Samples per message; default: 0.5 s, or 10 with --serve.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointPath = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Be three devices on MQTT, in real time, for `probeloop run`.")
+    ] = False,
+    broker: Broker = None,
+    traces: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a single run's signals as .csv or .npz.")
+    ] = None,
+    report: ReportPath = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Monitor the three blades of a simulated wind turbine: what is found, and at what price.
+
+    \b
+    Example:
+      probeloop turbine --seed 1 --report benchmark.html
+      probeloop turbine gusts.toml --runs 20 --probe designed,none --detect-within 0,10,60
+    """
+    from ...runtime import InputError, Monitor, load_config
+    from ...runtime.config import with_changes
+    from ...runtime.files import require_free
+    from ...sim.turbine import load_scenario
+    from ...sim.turbine.loop import fitted
+    from ...sim.turbine.served import blade_assets, serve_turbine
+    from ...sim.turbine.study import run_campaign, varied, with_deadline
+    from ..campaigns import executing, number_list, probe_list
+    from ..live import run_until_stopped
+    from ..output import notes, warn
+
+    scenario = load_scenario(path)
+    config, probes = fitted(load_config(config_path or _TEMPLATE), scenario), probe_list(probe)
+    deadlines = number_list("--detect-within", detect_within, zero=True)
+    means, shares = number_list("--winds", winds), number_list("--sizes", sizes)
+    campaign = max(runs, *map(len, (probes, deadlines, means, shares))) > 1 or scheduler or checkpoint
+    if serve and (campaign or traces or report or as_json or deadlines or probes != ["designed"]):
+        raise InputError(
+            "--serve only plays the turbine; leave out the options for probes, campaigns and results"
+        )
+    if campaign and traces:
+        raise InputError("--traces saves a single run; repeat the one you want with its --seed")
+    if report:
+        require_free(report, force=force)
+    designed = [with_deadline(config, each) for each in deadlines] or [config]
+    warn(dict.fromkeys(warning for each in designed for warning in Monitor(each).warnings))
+    if campaign:
+        with executing(workers, scheduler, checkpoint) as execution:
+            cases = run_campaign(
+                scenario,
+                config,
+                runs=runs,
+                seed=seed,
+                probes=probes,
+                detect_within=deadlines,
+                winds=means,
+                sizes=shares,
+                block=block,
+                execution=execution,
+            )
+        return _show_campaign(cases, scenario, config, report, force=force, as_json=as_json)
+    scenario = varied(scenario, means[0] if means else None, shares[0])
+    if serve:
+        config = with_changes(config, mqtt={"url": broker}) if broker else config
+        notes.print(
+            f"serving {', '.join(blade_assets(config))} on {config.mqtt.url} for {scenario.duration:g} s"
+        )
+        return run_until_stopped(serve_turbine(scenario, config, seed, block or _SERVED_BLOCK))
+    _run_once(scenario, designed[0], seed, probes[0], block, traces, report, force=force, as_json=as_json)
+
+
+def _run_once(
+    scenario: "Scenario",
+    config: "Config",
+    seed: int,
+    probe: "Probe",
+    block: int | None,
+    traces: Path | None,
+    report: Path | None,
+    *,
+    force: bool,
+    as_json: bool,
+) -> None:
+    import numpy as np
+
+    from ...report import turbine as reports
+    from ...runtime.files import write_file
+    from ...sim.turbine import run_turbine
+    from ...sim.turbine.traces import check_traces, write_traces
+    from ..output import notes, print_json, print_table, progress, results
+
+    if traces:
+        check_traces(traces, force=force)
+    kept = []
+    with progress("simulating", scenario.duration / config.plant.sample_time) as advance:
+
+        def on_block(rows: np.ndarray) -> None:
+            advance(len(rows))
+            if traces or report:
+                kept.append(rows)
+
+        result = run_turbine(scenario, config, seed=seed, probe=probe, block=block, on_block=on_block)
+    if as_json:
+        print_json(result)
+    else:
+        for table in reports.run_tables(result):
+            print_table(*table)
+            results.print()
+        results.print(reports.run_conclusion(result))
+    notes.print(reports.CAVEAT, style="dim")
+    if traces:
+        write_traces(traces, np.concatenate(kept), force=force)
+        notes.print(f"wrote {traces}")
+    if report:
+        write_file(
+            report, reports.run_page(result, np.concatenate(kept), scenario, config, probe), force=force
+        )
+        notes.print(f"wrote {report}")
+
+
+def _show_campaign(
+    cases: "list[Case]",
+    scenario: "Scenario",
+    config: "Config",
+    report: Path | None,
+    *,
+    force: bool,
+    as_json: bool,
+) -> None:
+    from ...report import turbine_campaign as reports
+    from ...report.turbine import CAVEAT
+    from ...runtime.files import write_file
+    from ..output import notes, print_json, print_table, results
+
+    if as_json:
+        print_json({"false_alarms": sum(case.false_alarms for case in cases), "cases": cases})
+    else:
+        for table in reports.tables(cases):
+            print_table(*table)
+            results.print()
+        results.print(reports.conclusion(cases))
+    notes.print(f"In brackets: 95% confidence intervals. {CAVEAT}" if not as_json else CAVEAT, style="dim")
+    if report:
+        write_file(report, reports.page(cases, scenario, config), force=force)
+        notes.print(f"wrote {report}")

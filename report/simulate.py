@@ -1,0 +1,114 @@
+"""The tables, plots and report of a campaign on one actuator."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..runtime import Config
+from ..sim.comparison import Case
+from .figures import panels
+from .page import Table, render
+
+
+def table(cases: Sequence[Case]) -> Table:
+    """One case reads downwards; several get a row each."""
+    first = cases[0].summary
+    if len(cases) == 1:
+        rows = [
+            ("fault", first.fault),
+            ("probe", _name(cases[0], cases)),
+            ("delay, median (s)", cases[0].median),
+            ("delay, 95th percentile (s)", cases[0].p95),
+            ("named after, median (s)", first.naming_delay.median),
+            ("named rightly", first.named),
+            ("missed", first.missed),
+            ("false alarms", first.false_alarms),
+            ("probe travel while healthy (per s)", first.travel),
+        ]
+        return Table([f"{first.runs} runs", ""], rows)
+    return Table(
+        ["probe", "median delay (s)", "p95 (s)", "missed", "named", "false alarms", "travel (per s)"],
+        [
+            (
+                _name(case, cases),
+                case.median,
+                case.p95,
+                each.missed,
+                each.named,
+                each.false_alarms,
+                each.travel,
+            )
+            for case in cases
+            for each in [case.summary]
+        ],
+    )
+
+
+def delay_figure(cases: Sequence[Case]) -> Figure:
+    """The share of runs in which the fault was found, over time; one panel for each size."""
+    sizes = list(dict.fromkeys(case.size for case in cases))
+    figure, axes = panels(len(sizes))
+    figure.set_figheight(1.2 + 2.3 * len(sizes))
+    known = [delay for case in cases for delay in case.delays if delay is not None]
+    end = 1.05 * max(known, default=1.0) or 1.0
+    for size, axis in zip(sizes, axes, strict=True):
+        for case in (case for case in cases if case.size == size):
+            delays = sorted(delay for delay in case.delays if delay is not None)
+            found = 100 * np.append(np.arange(len(delays) + 1), len(delays)) / len(case.delays)
+            axis.step([0, *delays, end], found, where="post", label=case.probe)
+        axis.set(ylabel="found (% of runs)", ylim=(-3, 103), xlim=(0, end))
+        axis.set_title(f"fault size {size:g}", loc="left", fontsize="medium")
+    axes[-1].set_xlabel("time since the fault struck (s)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4, frameon=False)
+    return figure
+
+
+def travel_figure(cases: Sequence[Case]) -> Figure:
+    """What each probe costs while the actuator is healthy."""
+    travel = {case.probe: case.summary.travel for case in cases}
+    figure, (axis,) = panels(1)
+    bars = axis.barh(list(travel), list(travel.values()), color=[f"C{index}" for index in range(len(travel))])
+    axis.bar_label(bars, fmt="%.3g", padding=3)
+    axis.set(xlabel="probe travel (input units per second)", axisbelow=True, xmargin=0.12)
+    axis.invert_yaxis()
+    return figure
+
+
+def page(cases: Sequence[Case], config: Config) -> str:
+    first = cases[0].summary
+    findings = [
+        f"With {_name(case, cases, prose=True)}, it was missed in every run."
+        if case.median.value is None
+        else f"With {_name(case, cases, prose=True)}, it was found in {first.runs - case.summary.missed} of "
+        f"{first.runs} runs, after a median of {case.median.value:.3g} s, for a travel of {case.summary.travel:.3g} per second."
+        for case in cases
+        if case.size == cases[0].size
+    ]
+    alarms = sum(case.summary.false_alarms for case in cases)
+    method = (
+        f"Each case has {first.runs} runs on the same seeds. Delays count the runs that found the fault. "
+        "Brackets hold 95% confidence intervals; a dash is a bound that needs more runs."
+    )
+    shares = Table(
+        ["probe", "share found", "share named rightly"],
+        [(_name(case, cases), case.found, case.named) for case in cases],
+    )
+    return render(
+        f"Simulated fault: {first.fault}",
+        f"{' '.join(findings)} False alarms: {alarms}.",
+        [
+            ("Results", [table(cases), method]),
+            ("Time to detection", [delay_figure(cases), shares]),
+            ("Wear", [travel_figure(cases)]),
+        ],
+        config=config,
+        seed=first.seed,
+    )
+
+
+def _name(case: Case, cases: Sequence[Case], *, prose: bool = False) -> str:
+    name = (
+        "no probe" if prose and case.probe == "none" else f"the {case.probe} probe" if prose else case.probe
+    )
+    return name + (f", size {case.size:g}" if any(each.size != 1 for each in cases) else "")

@@ -1,0 +1,31 @@
+"""The turbine's three blades as devices on MQTT, in real time, for a monitor in another process."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+
+from ...runtime import Config, InputError, Samples
+from ..served import serve_devices
+from .loop import fitted
+from .plant import Turbine, blade_samples
+from .scenario import Scenario
+
+
+def blade_assets(config: Config) -> tuple[str, ...]:
+    assets = ("blade1", "blade2", "blade3") if "+" in config.mqtt.assets else config.mqtt.assets
+    if len(set(assets)) != 3:
+        raise InputError(f"{config.path}: [mqtt] `assets` must name the three blades; give three names")
+    return assets
+
+
+async def serve_turbine(scenario: Scenario, config: Config, seed: int, block: int) -> None:
+    """Until the scenario ends."""
+    config, assets = fitted(config, scenario), blade_assets(config)
+    with contextlib.closing(Turbine(scenario, config, seed)) as turbine:
+
+        def blocks() -> Iterator[list[Samples]]:
+            while (seq := turbine.seq) < turbine.samples:
+                yield blade_samples(seq, turbine.advance(block))
+
+        receivers = {asset: partial(turbine.receive, blade) for blade, asset in enumerate(assets)}
+        await serve_devices(config, receivers, blocks())

@@ -1,0 +1,147 @@
+"""A campaign on the turbine: every probe in every wind against every size of the faults, on the same seeds."""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import msgspec
+from msgspec.structs import replace
+
+from ...runtime import Config, InputError
+from ...runtime.config import with_changes
+from ..campaign import Execution, packed, run_jobs, unpacked
+from ..intervals import Estimate, mean, quantile, share
+from ..waves import Probe
+from .faults import LARGEST_SIZE
+from .loop import fitted
+from .run import run_turbine
+from .scenario import Scenario
+from .score import Detection, Price, Result
+from .wind import FASTEST_WIND
+
+
+class FaultTally(msgspec.Struct, frozen=True):
+    fault: int
+    blade: int | None
+    found: Estimate  # shares of the runs
+    named: Estimate
+    median: Estimate  # of the delay, over the runs that found it
+    worst: float | None
+
+
+class Change(msgspec.Struct, frozen=True):
+    """In percent, against the run without a probe that had the same wind and noise."""
+
+    energy: Estimate
+    pitch_travel: Estimate
+    rotor_speed_sd: Estimate
+
+
+class Case(msgspec.Struct, frozen=True):
+    """One probe, wind and size. A `wind` of None is the scenario's own."""
+
+    probe: Probe
+    detect_within: float | None
+    wind: float | None
+    size: float
+    false_alarms: int
+    faults: list[FaultTally]
+    probe_travel: Estimate
+    change: Change | None  # needs the probe `none` in the same campaign
+    runs: list[Result]
+
+    @property
+    def label(self) -> str:
+        return self.probe + (f", within {self.detect_within:g} s" if self.detect_within else "")
+
+
+class _Job(msgspec.Struct, frozen=True):
+    scenario: Scenario
+    config: str
+    seed: int
+    probe: Probe
+    block: int | None
+
+
+def run_campaign(
+    scenario: Scenario,
+    config: Config,
+    *,
+    runs: int = 20,
+    seed: int = 0,
+    probes: Sequence[Probe] = ("designed",),
+    detect_within: Sequence[float] = (),
+    winds: Sequence[float] = (),
+    sizes: Sequence[float] = (1.0,),
+    block: int | None = None,
+    execution: Execution | None = None,
+) -> list[Case]:
+    """The runs have the seeds `seed`, `seed` + 1, …; the designed probe runs once for each `detect_within`."""
+    config = fitted(config, scenario)
+    designed = [with_deadline(config, each) for each in detect_within] or [config]
+    efforts: list[tuple[Probe, Config]] = [
+        (probe, each) for probe in probes for each in (designed if probe == "designed" else [config])
+    ]
+    grid = list(itertools.product(winds or [None], sizes, efforts))
+    jobs = [
+        _Job(varied(scenario, wind, size), packed(own), seed + run, probe, block)
+        for wind, size, (probe, own) in grid
+        for run in range(runs)
+    ]
+    results = run_jobs(_work, jobs, Result, execution or Execution())
+    groups = [results[first : first + runs] for first in range(0, len(results), runs)]
+    unprobed = {key[:2]: group for key, group in zip(grid, groups, strict=True) if key[2][0] == "none"}
+    return [
+        Case(
+            probe=probe,
+            detect_within=own.probe.detect_within if probe == "designed" else None,
+            wind=wind,
+            size=size,
+            false_alarms=sum(result.false_alarms for result in group),
+            faults=[_tally(same) for same in zip(*(result.faults for result in group), strict=True)],
+            probe_travel=mean([result.price.probe_travel for result in group]),
+            change=_change(group, unprobed[wind, size]) if unprobed and probe != "none" else None,
+            runs=group,
+        )
+        for (wind, size, (probe, own)), group in zip(grid, groups, strict=True)
+    ]
+
+
+def with_deadline(config: Config, seconds: float) -> Config:
+    """With that `detect_within`; 0 means full effort."""
+    return with_changes(config, probe={"detect_within": seconds or None})
+
+
+def varied(scenario: Scenario, wind: float | None, size: float) -> Scenario:
+    """With a constant mean wind in place of its own, and its faults scaled."""
+    if wind is not None and not 1 <= wind <= FASTEST_WIND:
+        raise InputError(f"a mean wind of {wind:g} m/s cannot be simulated; give 1 to {FASTEST_WIND:g}")
+    faults = tuple(replace(fault, size=fault.size * size) for fault in scenario.faults)
+    if not all(0 < fault.size <= LARGEST_SIZE for fault in faults):
+        raise InputError(
+            f"the size {size:g} is out of range; a fault's size must be above 0 and at most {LARGEST_SIZE}"
+        )
+    return replace(scenario, wind=scenario.wind if wind is None else ((0.0, wind),), faults=faults)
+
+
+def _work(job: _Job) -> Result:
+    return run_turbine(job.scenario, unpacked(job.config), seed=job.seed, probe=job.probe, block=job.block)
+
+
+def _tally(same: Sequence[Detection]) -> FaultTally:
+    delays = [each.delay for each in same if each.delay is not None]
+    found, named = share(len(delays), len(same)), share(sum(each.named for each in same), len(same))
+    return FaultTally(
+        same[0].fault, same[0].blade, found, named, quantile(delays, 0.5), max(delays, default=None)
+    )
+
+
+def _change(probed: Sequence[Result], unprobed: Sequence[Result]) -> Change:
+    def percent(part: Callable[[Price], float]) -> Estimate:
+        pairs = [(part(a.price), part(b.price)) for a, b in zip(probed, unprobed, strict=True)]
+        return mean([100 * (value / base - 1) for value, base in pairs if base])
+
+    return Change(
+        percent(lambda price: price.energy),
+        percent(lambda price: price.pitch_travel),
+        percent(lambda price: price.rotor_speed_sd),
+    )
