@@ -63,6 +63,7 @@ class Device:
         limits = self._limits
         probes = self._timeline.between(self.seq, self.seq + len(commands)) * (not self.inhibit)
         # NaN marks a command that is not known, at the start or by mistake; fmin and fmax skip it.
+        commands = np.where(np.abs(commands) < 1e50, commands, np.nan)
         moves = commands - np.concatenate([self._command[None], commands[:-1]])
         moves[np.isnan(moves)] = 0.0
         up = np.minimum(limits.step, np.maximum(limits.input_step - moves, 0))

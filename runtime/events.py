@@ -11,7 +11,7 @@ import msgspec
 
 from .config import load_config
 from .errors import InputError
-from .journal import journal_path, read_only
+from .journal_file import journal_path, read_only
 
 
 class Event(msgspec.Struct, frozen=True):

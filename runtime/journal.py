@@ -5,72 +5,14 @@ import logging
 import sqlite3
 import threading
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 
-from .config import Config
 from .errors import InputError
-from .messages import Status, decode, encode
+from .journal_file import SCHEMA, Memory, read_stored
+from .messages import encode
 
 _LOG = logging.getLogger("probeloop")
-_APPLICATION, _VERSION = 0x504C4F50, 1  # "PLOP"
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS events (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT NOT NULL, asset TEXT NOT NULL, kind TEXT NOT NULL,
-    message TEXT NOT NULL, pending INTEGER NOT NULL, samples BLOB);
-CREATE INDEX IF NOT EXISTS pending ON events (id) WHERE pending;
-CREATE INDEX IF NOT EXISTS commands ON events (asset, id) WHERE kind = 'command';
-CREATE TABLE IF NOT EXISTS assets (name TEXT PRIMARY KEY, memory TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS monitor (id INTEGER PRIMARY KEY, instance TEXT NOT NULL);
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {_VERSION};
-COMMIT;
-"""
-
-
-class Memory(msgspec.Struct, frozen=True):
-    """What outlives the process, and is never pruned."""
-
-    finding: Status | None = None  # a `fault` or `unknown` that nothing has overturned
-    disabled: bool = False
-
-
-class Entry(NamedTuple):
-    row: int | None  # None if the journal could not take it
-    status: Status
-
-
-def journal_path(config: Config, shard: int | None = None) -> Path:
-    """`[journal] path`, or the configuration's own with the suffix `.journal`. Each shard has its own."""
-    stem = config.path.stem if config.path else "probeloop"
-    path = config.locate(config.document.journal.path or f"{stem}.journal")
-    return path if shard is None else path.with_stem(f"{path.stem}-{shard}")
-
-
-def read_only(path: Path) -> sqlite3.Connection:
-    """Open a journal without changing it. Raises `InputError` for any other file."""
-    problem: object = "it belongs to another program"
-    # The second way needs no room on the disk, and no right to write in the folder.
-    for option in ("mode=ro", "immutable=1"):
-        try:
-            database = sqlite3.connect(f"{path.resolve().as_uri()}?{option}", uri=True)
-            marks = "SELECT * FROM pragma_application_id, pragma_user_version, (SELECT count(*) FROM sqlite_master)"
-            application, version, tables = database.execute(marks).fetchone()
-        except sqlite3.Error as error:
-            problem = error
-            continue
-        if (application, version) == (_APPLICATION, _VERSION):
-            return database
-        database.close()
-        if not tables:  # its first start was cut short
-            (empty := sqlite3.connect(":memory:")).executescript(_SCHEMA)
-            return empty
-        if application == _APPLICATION:
-            raise InputError(f"{path} is a journal of format {version}, not {_VERSION}; upgrade probeloop")
-        break
-    raise InputError(f"{path} cannot be read as a journal ({problem}); move it away, or name another file")
 
 
 class Journal:
@@ -83,13 +25,9 @@ class Journal:
         self._written = False
         self._syncing: threading.Thread | None = None
         self.problem: str | None = None
-        self.memory: dict[str, Memory] = {}
-        self.pending: list[Entry] = []  # statuses that no broker had acknowledged at the start
-        self.predecessor: str | None = None
         if path and not path.parent.is_dir():
             raise InputError(f"{path}: the folder {path.parent} does not exist; create it first")
-        if path and path.exists():
-            self._load(path)
+        self.memory, self.pending, self.predecessor = read_stored(path)
         self._run("SELECT 1")
 
     def begin(self, instance: str) -> None:
@@ -140,24 +78,13 @@ class Journal:
         if self._database:
             self._database.close()
 
-    def _load(self, path: Path) -> None:
-        try:
-            with contextlib.closing(read_only(path)) as stored:
-                for name, text in stored.execute("SELECT name, memory FROM assets"):
-                    self.memory[name] = decode(text, Memory)
-                rows = stored.execute("SELECT id, message FROM events WHERE pending ORDER BY id")
-                self.pending = [Entry(row, decode(text, Status)) for row, text in rows]
-                (self.predecessor,) = stored.execute("SELECT max(instance) FROM monitor").fetchone()
-        except sqlite3.Error as error:
-            raise InputError(f"{path} is damaged ({error}); move it away, or name another file") from None
-
     def _open(self, path: Path) -> sqlite3.Connection:
         database = sqlite3.connect(path, timeout=0.2, isolation_level=None)
         # A commit then reaches the kernel, which is enough for kill -9; `tend` covers a power cut.
         log = min(self._budget // 4, 4_000_000)
         database.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; "
-            f"PRAGMA wal_autocheckpoint = {log // 4096}; PRAGMA journal_size_limit = {log}; {_SCHEMA}"
+            f"PRAGMA wal_autocheckpoint = {log // 4096}; PRAGMA journal_size_limit = {log}; {SCHEMA}"
         )
         return database
 

@@ -43,7 +43,7 @@ def command(
     """
     from ...runtime import InputError, Monitor
     from ...runtime.config import with_changes
-    from ...runtime.journal import journal_path
+    from ...runtime.journal_file import journal_path
     from ...runtime.links.mqtt import serve
     from ...runtime.links.shard import parse_shard
     from ...sim.fmu_link import rig_link

@@ -9,7 +9,7 @@ from typing import Any
 from ..config import Config
 from ..errors import InputError
 from ..journal import Journal
-from ..messages import Message
+from ..messages import Message, Samples
 from ..recording import Recorder
 from .client import Broker
 from .clock import keep_time
@@ -28,6 +28,7 @@ async def serve(
     on_message: Callable[[Message], None] = lambda message: None,
     on_ready: Callable[[Supervisor], None] = lambda supervisor: None,
     *,
+    on_samples: Callable[[str, Samples], None] = lambda asset, samples: None,
     link: RigLink | None = None,
     journal: Path | None = None,
     record: Path | None = None,
@@ -45,6 +46,7 @@ async def serve(
         )
         recorder = stack.enter_context(contextlib.closing(Recorder(record))) if record else None
         supervisor = Supervisor(config, on_message, store, recorder, shard)
+        supervisor.on_samples = on_samples
         if not supervisor.assets and "+" not in config.mqtt.assets:
             raise InputError("none of the assets falls into this shard; use fewer shards")
         if address := config.document.service.metrics:

@@ -3,7 +3,8 @@
 import asyncio
 from collections import Counter, deque
 
-from ..journal import Entry, Journal
+from ..journal import Journal
+from ..journal_file import Entry
 from ..messages import Insight, Plan, Status, Window, encode
 from .asset import stamped
 from .client import Client

@@ -16,7 +16,8 @@ from ..config.links import is_asset_name
 from ..errors import MessageError
 from ..excerpts import Excerpts
 from ..fleet import Fleet, Happening
-from ..journal import Entry, Journal, Memory
+from ..journal import Journal
+from ..journal_file import Entry, Memory
 from ..messages import Message, Plan, Samples, Status, decode, encode
 from ..probing import PlanTask
 from ..recording import Recorder
@@ -52,9 +53,9 @@ class Supervisor:
         self.load, self._stopped = Load(), False
         self._errors: asyncio.Queue[Exception] = asyncio.Queue()
         self.outbox = Outbox(config.mqtt.prefix, journal, self.counters)
-        # A rig link changes these three.
-        self.send_plan: Callable[[Plan], object] = self.outbox.offer
         self.on_samples: Callable[[str, Samples], object] = lambda name, samples: None
+        # A rig link changes these two.
+        self.send_plan: Callable[[Plan], object] = self.outbox.offer
         self.lock_step = False
         journal.begin(self.instance)
         faulty = [name for name, memory in journal.memory.items() if memory.finding]

@@ -1,0 +1,63 @@
+"""`probeloop verify`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..live import Fmu, FmuValues, LockStep, Record, Udp
+from ..options import Broker, ConfigPath, Force, Json, ReportPath
+
+
+def command(
+    path: ConfigPath,
+    expect: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the healthy model.")] = None,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="Fail without a verdict by then.")] = 60.0,
+    asset: Annotated[str | None, typer.Option(metavar="NAME", help="Default: all in [mqtt] assets.")] = None,
+    enable: Annotated[bool, typer.Option("--enable", help="Probe although probing is off.")] = False,
+    broker: Broker = None,
+    udp: Udp = None,
+    lock_step: LockStep = False,
+    fmu: Fmu = None,
+    values: FmuValues = None,
+    record: Record = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE.xml", help="Also write JUnit XML.")] = None,
+    report: ReportPath = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Probe the unit on a rig until it is identified. Exit with 0 only if it is the expected model.
+
+    \b
+    Example:
+      probeloop verify rig.toml --udp 5005 --timeout 30 --junit result.xml
+    """
+    from ...runtime.config import with_changes
+    from ...runtime.files import require_free, write_file
+    from ...runtime.verification import Verification
+    from ...sim.fmu_link import rig_link
+    from ..live import live_config, run_until_stopped, where
+    from ..output import notes, print_json, progress, results, shown
+
+    for output in filter(None, (junit, report)):
+        require_free(output, force=force)
+    config = live_config(path, broker, udp, lock_step, fmu, values)
+    config = with_changes(config, mqtt={"assets": [asset], "groups": []}) if asset else config
+    test = Verification(config, expect, timeout, enable=enable)
+    with progress("probing", None):
+        run_until_stopped(test.run(rig_link(test.config), record, lambda: notes.print(where(test.config))))
+    outcomes = test.outcomes()
+    passed = all(outcome.result == "pass" for outcome in outcomes)
+    if as_json:
+        print_json({"passed": passed, "assets": outcomes})
+    for outcome in () if as_json else outcomes:
+        style = "green" if outcome.result == "pass" else "bold red"
+        results.print(shown(f"{outcome.result.upper()}  {outcome.sentence()}"), style=style)
+    if junit or report:
+        from ...report import verify
+
+        if junit:
+            write_file(junit, verify.junit(outcomes), force=force)
+        if report:
+            write_file(report, verify.page(test), force=force)
+    raise typer.Exit(0 if passed else 1)
