@@ -2,6 +2,8 @@
 
 import base64
 import io
+import math
+import re
 from collections.abc import Sequence
 from html import escape
 from importlib.metadata import version
@@ -12,14 +14,38 @@ from matplotlib.figure import Figure
 
 from ..runtime import Config
 from ..runtime.config import as_tables
+from .figures import narrowed
 
+_PHONE = "screen and (max-width: 520px)"
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 60rem; margin: 0 auto; padding: 1rem }
-.conclusion { font-size: 1.15rem; border-left: 4px solid #0b62a4; background: #f1f6fb; padding: .75rem 1rem }
-img { max-width: 100% } .scroll, pre { overflow-x: auto } pre { background: #f5f6f7; padding: .75rem }
-table { border-collapse: collapse } th, td { text-align: left; padding: .25rem 1rem .25rem 0 }
-th { border-bottom: 1px solid #888 }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 54rem; margin: 0 auto; padding: 1rem }
+h1 { font-size: 1.6rem; line-height: 1.25; margin: .5rem 0 1rem }
+h2 { font-size: 1.2rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #d8dde3; break-after: avoid }
+h1, h2, p, pre { overflow-wrap: anywhere }
+.conclusion { font-size: 1.1rem; border-left: 4px solid #0b62a4; background: #f1f6fb; padding: .75rem 1rem }
+img { display: block; width: 100%; margin: .8rem 0; break-inside: avoid }
+pre { font-size: .85rem; white-space: pre-wrap; background: #f5f6f7; padding: .75rem }
+.scroll { overflow-x: auto; margin: .8rem 0 }
+table { border-collapse: collapse; font-size: .95rem; font-variant-numeric: tabular-nums }
+th, td { text-align: left; vertical-align: baseline; padding: .25rem 1.4rem .25rem 0 }
+th:last-child, td:last-child { padding-right: 0 }
+th { border-bottom: 1px solid #888; vertical-align: bottom } tr + tr + tr td { border-top: 1px solid #eaedf0 }
+.number { text-align: right } td.number { white-space: nowrap }
 """
+# A table that cannot fit becomes one labelled block a row.
+_PHONE_STYLE = """
+body { font-size: 15px; padding: .6rem } .conclusion { font-size: 1rem; padding: .6rem .7rem }
+table { font-size: .85rem } th, td { padding-right: .6rem }
+.wide, .wide tbody { display: block } .wide tr:first-child { display: none }
+.wide tr { display: block; padding: .4rem 0; border-top: 1px solid #d8dde3 }
+table.wide td { display: flex; gap: 1rem; justify-content: space-between; padding: 0; border: 0; text-align: right;
+  white-space: normal; overflow-wrap: anywhere }
+.wide td::before { content: attr(data-label); flex: none; max-width: 60%; color: #57606a; font-weight: 400; text-align: left }
+.wide td:first-child { font-weight: 600 }
+"""
+_PHONE_LETTERS = 46
+_LIST = re.compile(r"\[\n((?:[^\[\]{}\n]+,\n)+) *\]")
+_NUMBER = re.compile(r"[-−+<>≥≤≈ ]*\d[\d.,]*(e[-+]?\d+)? ?\S{0,3}|[–-]?|∞")
 
 
 class Table(NamedTuple):
@@ -45,27 +71,60 @@ def render(
     made = f"probeloop {version('probeloop')}" + ("" if seed is None else f", seed {seed}")
     body += ["<h2>Made with</h2>", f"<p>{escape(made)}</p>"]
     if config:
-        body.append(f"<pre>{escape(tomli_w.dumps(as_tables(config)))}</pre>")
+        body.append(f"<pre>{escape(_toml(config))}</pre>")
+    style = f"{_STYLE}@media {_PHONE} {{{_PHONE_STYLE}}}"
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>{''.join(body)}</body></html>"
+        f"<title>{escape(title)}</title><style>{style}</style></head><body>{''.join(body)}</body></html>"
     )
+
+
+def _toml(config: Config) -> str:
+    """With each plain list on one line, so that a matrix looks like one."""
+    text = tomli_w.dumps(as_tables(config))
+    return _LIST.sub(lambda found: "[" + re.sub(r",\n *", ", ", found[1].strip()[:-1]) + "]", text)
 
 
 def _part(part: Part, heading: str) -> str:
     if isinstance(part, Figure):
-        picture = io.BytesIO()
-        part.savefig(picture, format="png", dpi=130)
-        return f'<img alt="{escape(heading)}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+        narrow = f'<source media="{_PHONE}" srcset="{_picture(narrowed(part), 180)}">'
+        return f'<picture>{narrow}<img alt="{escape(heading)}" src="{_picture(part, 150)}"></picture>'
     if isinstance(part, Table):
-        rows = [_row("th", part.header), *(_row("td", row) for row in part.rows)]
-        return f'<div class="scroll"><table>{"".join(rows)}</table></div>'
+        return _table(part)
     return f"<p>{escape(part)}</p>"
 
 
-def _row(tag: str, cells: Sequence[object]) -> str:
-    texts = (
-        "–" if cell is None else f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells
-    )
-    return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>"
+def _picture(figure: Figure, dpi: int) -> str:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=dpi)
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def _table(table: Table) -> str:
+    rows = [[_text(cell) for cell in row] for row in table.rows]
+    header = [*table.header, *[""] * (max(map(len, rows), default=0) - len(table.header))]
+    columns = [[row[k] for row in rows if k < len(row)] for k in range(len(header))]
+    kinds = [' class="number"' if all(map(_NUMBER.fullmatch, column)) else "" for column in columns]
+    lines = ["".join(f"<th{kind}>{escape(name)}</th>" for name, kind in zip(header, kinds, strict=True))]
+    least = sum(map(_least_width, header, columns))
+    wide = least > _PHONE_LETTERS
+    labels = [f' data-label="{escape(name)}"' if wide else "" for name in header]
+    for row in rows:
+        lines.append("".join(f"<td{kinds[k]}{labels[k]}>{escape(text)}</td>" for k, text in enumerate(row)))
+    opening = '<table class="wide">' if wide else "<table>"
+    return f'<div class="scroll">{opening}{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def _least_width(name: str, column: Sequence[str]) -> int:
+    """In letters: its longest word, and enough for a sentence to take no more than four lines."""
+    words = [word for text in (name, *column) for word in text.split()]
+    return 1 + max([*map(len, words), *(len(text) // 4 for text in column)], default=0)
+
+
+def _text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return "–" if cell is None else str(cell)
+    if not math.isfinite(cell):
+        return "–" if math.isnan(cell) else "∞" if cell > 0 else "−∞"
+    return f"{cell:,.0f}" if 9999 < abs(cell) < 1e9 else f"{cell:.4g}"

@@ -100,6 +100,8 @@ class Playground:
             return "Nothing moves it now, so its health cannot be verified again. Inject a fault."
         if self._probing:
             return "Watch the measurement leave the healthy model's prediction."
+        if status and status.state == "healthy":
+            return "At rest no fault can show. The last verification runs out in a few seconds."
         return "At rest all models predict the same, so the fault is invisible. Switch probing on."
 
     def _since(self, seq: int) -> float:

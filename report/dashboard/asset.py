@@ -60,6 +60,7 @@ class Asset:
     def __init__(self, name: str) -> None:
         self.name = name
         self.status: Status | None = None
+        self.alarm: Status | None = None  # a `fault` or `unknown` that only silence has followed
         self.insight = Insight()
         self.monitor: str | None = None  # its instance id
         self.sample_time: float | None = None
@@ -132,7 +133,10 @@ class Asset:
         last, self.status = self.status, status
         if status == last:  # a broker repeats the retained one at each connection
             return
-        time, reason = status.time or _clock(), reason_of(status)
+        if status.state != "stale":
+            self.alarm = status if status.state in _ALARMS else None
+        # A last will has no seq, and bears the time at which its monitor connected.
+        time, reason = status.time if status.time and status.seq is not None else _clock(), reason_of(status)
         event = Event(next(self._numbers), time, status.seq, status.state, status.model, reason)
         self.events.append(event)
         changed = last and (last.state, last.model) != (status.state, status.model)

@@ -21,7 +21,7 @@ def signal_charts(config: Config, excerpt: Excerpt, events: Iterable[Event], ori
     step, last = config.plant.sample_time, excerpt.end - origin
     first = last - len(excerpt.u)
     past, ahead = {"x0": first * step, "dx": step}, {"x0": last * step, "dx": step}
-    frame = {"range": [first * step, (last + len(excerpt.plan)) * step]}
+    frame: Json = {"range": [first * step, (last + len(excerpt.plan)) * step]}
     frame["marks"] = _marks(events, origin, step, frame["range"])
     charts: list[Json] = []
     for k, name in enumerate(config.plant.outputs):
@@ -110,11 +110,12 @@ def _rounded(values: Array) -> list[float]:
 
 
 def _marks(events: Iterable[Event], origin: int, step: float, within: Sequence[float]) -> list[Json]:
-    """Where the state changed."""
+    """Where the state changed, and where a fault got its name."""
     marks: list[Json] = []
-    before = None
+    before: tuple[str | None, str | None] = None, None
     for event in events:
-        if event.seq is not None and event.state != before:
-            x, before = (event.seq - origin) * step, event.state
-            marks += [{"x": x, "state": event.state}] if within[0] <= x <= within[1] else []
+        if event.seq is not None and (event.state, event.model) != before:
+            x, word = (event.seq - origin) * step, "named" if event.state == before[0] else event.state
+            marks += [{"x": x, "state": word}] if within[0] <= x <= within[1] else []
+            before = event.state, event.model
     return marks

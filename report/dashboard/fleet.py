@@ -94,8 +94,8 @@ class Fleet:
             state, why = "offline", f"its monitor has been silent for over {SILENCE:.0f} s; check it"
         else:
             return Condition(status.state, status.model, reason_of(status))
-        if status and status.state in ("fault", "unknown"):
-            why += f"; the last report was {status.state}" + (f": {status.model}" if status.model else "")
+        if alarm := asset.alarm:
+            why += f"; the last report was {alarm.state}" + (f": {alarm.model}" if alarm.model else "")
         return Condition(state, None, why)
 
     def _asset(self, name: str) -> Asset | None:

@@ -12,10 +12,8 @@ def overview(fleet: Fleet, now: float) -> Json:
     """Every asset's row, worst first."""
 
     def rank(row: Json) -> int:
-        status = fleet.assets[row["name"]].status  # a fault stays on top when its monitor dies
-        return min(
-            _WORST_FIRST.index(row["state"]), _WORST_FIRST.index(status.state if status else "healthy")
-        )
+        alarm = fleet.assets[row["name"]].alarm  # it stays on top when its monitor or samples stop
+        return _WORST_FIRST.index(alarm.state if alarm else row["state"])
 
     rows = [_row(fleet, asset, now) for asset in fleet.assets.values()]
     notice = f"Only the first {MOST_ASSETS} assets are shown." if fleet.full else None
@@ -72,7 +70,9 @@ def _row(fleet: Fleet, asset: Asset, now: float) -> Json:
         **condition._asdict(),
         "verified": None if asset.verified is None else round(now - asset.verified, 1),
         "travel": asset.insight.travel,
-        "travel_rate": asset.travel_rate if current and condition.state != "stale" else None,
+        "travel_rate": asset.travel_rate
+        if current and condition.state != "stale" and probing != "off"
+        else None,
         "probing": probing if current else None,
     }
 

@@ -123,6 +123,6 @@ def test_a_fleet_with_markup_for_names_loses_its_monitor_and_its_broker(browser,
             broker.enter_context(mosquitto_on(tmp_path, port))
             tell(port, fleet)
             alive(lambda: "1 fault" in text(browser, "#counts"))
-            assert not text(browser, "#banner")
+            assert "broker" not in text(browser, "#banner")
             assert browser.get_log("browser") == []
             browser.get("about:blank")

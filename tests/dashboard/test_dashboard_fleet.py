@@ -49,6 +49,7 @@ def test_worst_first():
 
 def test_a_dead_monitor_is_not_healthy_and_its_fault_stays_on_top():
     fleet = fleet_of(a="healthy", z="fault")
+    tell(fleet, "z/status", status("stale", seq=None))  # the asset's own last will
     tell(fleet, "monitor/m/presence", {"online": False})
     assert states(fleet) == [("z", "offline"), ("a", "offline")]
     assert "the last report was fault" in overview(fleet, 0)["assets"][0]["reason"]
@@ -184,7 +185,8 @@ def test_memory_and_answers_stop_growing():
         early, late = run(range(1030, 1200)), run(range(1200, 1600))
     finally:
         tracemalloc.stop()
-    assert (late < 1.05 * early).all()
+    assert late[1] < 1.01 * early[1]
+    assert late[0] - early[0] < 50_000  # bytes; to keep even the smallest message of each second takes more
 
 
 _VALUES = st.recursive(

@@ -18,6 +18,8 @@ function show(view, banner) {
   $("overview").hidden = !overview;
   $("asset").hidden = overview || !view.asset;
   if (view.asset?.state === "offline") banner ??= "Monitor down. Nobody is watching this asset, and its verdicts are old.";
+  const down = overview ? view.assets.filter((asset) => asset.state === "offline").length : 0;
+  if (down) banner ??= `Monitor down. Nobody is watching ${down} of these assets.`;
   if (view.asset === null) banner ??= "No asset of this name has been heard of. See all assets.";
   writeOrHide($("banner"), banner);
   write($("link"), `${view.broker} · ${view.demo ? "simulation" : "read-only"}`);

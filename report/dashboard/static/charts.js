@@ -2,7 +2,7 @@
 
 import { changed, make, write } from "./dom.js";
 
-// Okabe and Ito's colours, which most colour-blind people can tell apart; report/figures.py has the same.
+// Okabe and Ito's colours, which most colour-blind people can tell apart.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#000000"];
 const STYLES = {
   measured: { color: "#b4bcc6", width: 1 },
@@ -13,8 +13,12 @@ const STYLES = {
   plan: { color: "#6a3d9a", width: 1.8, dash: "dot" },
   limit: { color: "#57606a", width: 1.2, dash: "dash" },
 };
-const MARKS = { fault: "#b3261e", unknown: "#8a1c7c", healthy: "#176b3a", stale: "#8a5a00", unverified: "#42566b" };
-const CONFIG = { displayModeBar: false, responsive: true, showTips: false };
+// Of two marks too close for both labels, the one listed first keeps its own.
+const MARKS = {
+  fault: "#b3261e", unknown: "#8a1c7c", named: "#b3261e", stale: "#8a5a00", healthy: "#176b3a", unverified: "#42566b",
+};
+const AXIS = { gridcolor: "#eaedf0", zeroline: false, hoverformat: ".4~g", showline: true, linecolor: "#c9cfd6" };
+const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize" };
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross"];
 const drawn = new WeakMap();
 let script = null;
@@ -41,17 +45,28 @@ function trace(line) {
 
 // A flat line gets a range of the size that matters, not one that magnifies rounding.
 function covered({ cover, least, lines }) {
-  const value = lines[0]?.y.findLast((each) => each !== null);
-  if (!least || value === undefined) return cover;
-  const values = lines[0].y.filter((each) => each !== null);
+  const values = least ? lines[0].y.filter((each) => each !== null) : [];
+  if (!values.length) return cover;
   const middle = (Math.min(...values) + Math.max(...values)) / 2;
   return [middle - 1.1 * least, middle + 1.1 * least];
 }
 
+function decades({ lines }) {
+  const values = lines.flatMap((line) => line.y).filter((value) => value > 0);
+  return Math.log10(Math.max(...values) / Math.min(...values));
+}
+
+function labelled(marks, room) {
+  const kept = [];
+  for (const mark of Object.keys(MARKS).flatMap((state) => marks.filter((each) => each.state === state))) {
+    if (kept.every((other) => Math.abs(other.x - mark.x) > room)) kept.push(mark);
+  }
+  return kept;
+}
+
 function layout(chart, { axis, zoom }, last) {
-  const grid = { gridcolor: "#eaedf0", zeroline: false, fixedrange: !zoom, hoverformat: ".4~g", showline: true, linecolor: "#c9cfd6" };
+  const grid = { ...AXIS, fixedrange: !zoom };
   const width = chart.range[1] - chart.range[0];
-  const labelled = chart.marks.filter((mark, k) => (chart.marks[k + 1]?.x ?? Infinity) - mark.x > width / 9);
   return {
     margin: { l: 52, r: 8, t: 14, b: last ? 38 : 20 },
     font: { family: "system-ui, sans-serif", size: 11, color: "#3d444d" },
@@ -65,12 +80,12 @@ function layout(chart, { axis, zoom }, last) {
       title: { text: plain(chart.unit), standoff: 4 },
       automargin: true,
       autorangeoptions: { include: covered(chart) },
-      ...(chart.log ? { type: "log", tickformat: "~g", minorloglabels: "complete" } : {}),
+      ...(chart.log ? { type: "log", tickformat: "~g", minorloglabels: "complete", dtick: decades(chart) < 2 ? "D2" : undefined } : {}),
     },
     shapes: chart.marks.map(({ x, state }) => ({
       type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: MARKS[state], width: 1.2 },
     })),
-    annotations: labelled.map(({ x, state }) => ({
+    annotations: labelled(chart.marks, width / 8).map(({ x, state }) => ({
       x, text: state, yref: "paper", y: 1, yanchor: "bottom", yshift: -2, showarrow: false, font: { color: MARKS[state] },
       xanchor: x > chart.range[1] - width / 12 ? "right" : "center",
     })),
@@ -95,6 +110,16 @@ function newFigure() {
   return figure;
 }
 
+// The charts of a column share their time axis, also when one is zoomed.
+function shareZoom(holder, plot) {
+  plot.on("plotly_relayout", () => {
+    const { range } = plot.layout.xaxis;
+    for (const other of holder.querySelectorAll(".plot")) {
+      if (String(other.layout.xaxis.range) !== String(range)) Plotly.update(other, {}, { "xaxis.range": [...range] });
+    }
+  });
+}
+
 function load() {
   script = Object.assign(make("script"), { src: "static/plotly.min.js", onerror: () => (script = null) });
   document.head.append(script);
@@ -102,6 +127,7 @@ function load() {
 
 // Without `charts`, the last ones stay.
 export function drawCharts(holder, charts, options) {
+  holder.classList.toggle("loading", !window.Plotly);
   if (!window.Plotly) return script ? undefined : load();
   charts ??= drawn.get(holder) ?? [];
   drawn.set(holder, charts);
@@ -115,6 +141,8 @@ export function drawCharts(holder, charts, options) {
     if (!changed(plot, [chart, options])) return;
     write(caption.firstChild, chart.title);
     legend(caption.lastChild, chart.lines);
+    const first = !plot.layout;
     Plotly.react(plot, chart.lines.map(trace), layout(chart, options, index === charts.length - 1), CONFIG);
+    if (first) shareZoom(holder, plot);
   });
 }

@@ -40,7 +40,8 @@ export function changed(node, value) {
 }
 
 export function number(value) {
-  return value == null ? "–" : String(Number(value.toPrecision(3)));
+  if (value == null) return "–";
+  return Math.abs(value) >= 1000 ? Math.round(value).toLocaleString("en") : String(Number(value.toPrecision(3)));
 }
 
 export function ago(seconds) {

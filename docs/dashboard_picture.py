@@ -1,0 +1,38 @@
+"""Makes dashboard.png: it runs the demo in headless Chromium, and injects a fault.
+
+It needs the `web` and `dev` extras, chromium and chromedriver.
+"""
+
+import io
+import sys
+import time
+from pathlib import Path
+
+from PIL import Image
+
+sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "tests/dashboard")]
+
+from browsing import chromium, click, resize, see, serving  # pyright: ignore[reportMissingImports]
+
+
+def main() -> None:
+    with serving("demo", "--web", 0) as (_, url), chromium() as browser:
+        resize(browser, 1280, 1000, scale=1.5)
+        browser.get(url)
+        see(browser, "#state", "healthy")
+        time.sleep(25)  # to fill the charts
+        click(browser, "Inject pressure_drop")
+        see(browser, "#state", "fault: pressure_drop")
+        time.sleep(1)
+        picture = Image.open(io.BytesIO(browser.get_screenshot_as_png())).convert("RGB")
+        end = browser.execute_script(
+            "return document.querySelector('.columns > *').getBoundingClientRect().bottom"
+        )
+    picture = picture.crop((0, 0, picture.width, round(1.5 * (end + 10))))
+    path = Path(__file__).with_name("dashboard.png")
+    picture.quantize(method=Image.Quantize.FASTOCTREE).save(path, optimize=True)
+    print(f"wrote {path}")
+
+
+if __name__ == "__main__":
+    main()

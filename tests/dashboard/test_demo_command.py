@@ -1,0 +1,27 @@
+"""The demo on an installation without the web extra."""
+
+import subprocess
+import sys
+
+from support import json_lines
+
+_WITHOUT_WEB = (
+    "import sys; sys.modules.update(aiohttp=None, plotly=None); from probeloop.cli import main; main()"
+)
+
+
+def demo(*arguments):
+    command = [sys.executable, "-c", _WITHOUT_WEB, "demo", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=100)
+
+
+def test_it_ends_by_itself_with_the_fault_named():
+    result = demo("--json")
+    assert result.returncode == 0, result.stderr
+    seen = [(line["state"], line["model"]) for line in json_lines(result.stdout) if line["kind"] == "status"]
+    assert seen.index(("healthy", "healthy")) < seen.index(("fault", "pressure_drop"))
+
+
+def test_web_names_the_missing_extra_in_one_line():
+    result = demo("--web", "0")
+    assert result.returncode == 2 and result.stderr.count("\n") == 1 and '".[web]"' in result.stderr
