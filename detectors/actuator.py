@@ -149,9 +149,12 @@ class WatchMode:
         """One condition is left. The less well it fits, the longer it must go unrefuted."""
         age, unexplained = now - trial.began, self.finding.event is Event.UNEXPLAINED
         close = trial.fits(winner, self.filtering.level.max())
+        dispute = trial.growth.dispute(winner) if trial.growth else -1.0
+        if winner and abs(dispute) < 0.2 and age < 1.5 * _PROBATION:
+            return
         if not winner and close:
             self._judge_offsets(now)
-        elif not winner or (trial.growth and trial.growth.disputes(winner)):
+        elif not winner or dispute > 0.1:
             # Between the listed conditions. To clear it would only make the status flap.
             if self.finding.event is Event.ALARM:
                 self.finding = Finding(Event.ALARM, self._names[1:], "it has grown only part of the way")

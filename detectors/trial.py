@@ -66,10 +66,12 @@ class Growth:
     def forget(self) -> None:
         self._state = self._bank.forget(self._state)
 
-    def disputes(self, fault: int) -> bool:
-        """Whether the best explanation is another fault on its way."""
+    def dispute(self, fault: int) -> float:
+        """The lead over `fault` of another one on its way, as a share of the threshold; else −1."""
         best = int(self._totals[fault].argmax())
-        return self._grows_into[best] != fault and self._totals[fault, best] > self._settings.threshold / 5
+        return (
+            self._totals[fault, best] / self._settings.threshold if self._grows_into[best] != fault else -1.0
+        )
 
 
 class Identification:
