@@ -1,61 +1,53 @@
-"""Least-squares ARX models with an offset.
+"""Least-squares ARX models of one output, which start the prediction-error search.
 
-y[k] = Σ aᵢ y[k−i] (i = 1…n) + Σ bᵢ u[k−i] (i = 0…n) + constant + e[k]
+y[k] + Σ aᵢ y[k−i] (i = 1…n) = Σ bᵢ u[k−delay−i] (i = 1…n) + constant + e[k]
+
+With feedthrough, the sum over u starts at i = 0.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .model import Array, ModelError
-
-_LARGEST_ORDER = 8
-_STRETCH = 50  # samples; every fourth stretch is held out, so that both parts cover the whole log
+from .model import Array
+from .stretches import LONGEST_DELAY, Stretch, counted, delayed
 
 
-def fit_arx(u: Array, y: Array) -> dict[str, Any]:
-    """The keys of a `[[model]]`, of the lowest order within 2% of the best held-out error."""
-    outputs = y.shape[1]
-    lagged = [np.hstack([np.roll(y, lag, 0), np.roll(u, lag, 0)]) for lag in range(1, _LARGEST_ORDER + 1)]
-    table = np.hstack([y, np.ones((len(y), 1)), u, *lagged])[_LARGEST_ORDER:]
-    table = table[np.isfinite(table).all(axis=1)]
-    if len(table) < max(8 * _STRETCH, 4 * table.shape[1]):
-        raise ModelError(
-            f"only {len(table)} samples are usable; record at least {8 * _STRETCH + _LARGEST_ORDER}"
+class Structure(NamedTuple):
+    order: int
+    delay: int  # samples, beyond the one that every sampled plant takes
+    feedthrough: bool
+
+
+def regressors(stretch: Stretch, output: int, structure: Structure) -> Array:
+    """Columns: y[k]; −y[k−i]; u[k−delay−i], lag by lag; and 1."""
+    y, lags = stretch.y[:, output], range(1, structure.order + 1)
+    inputs = [delayed(stretch.u, structure.delay + lag) for lag in (0,) * structure.feedthrough + (*lags,)]
+    return np.column_stack([y, *(-delayed(y, lag) for lag in lags), *inputs, np.ones(len(y))])
+
+
+def solve(table: Array, target: Array) -> Array:
+    """Least squares that does not depend on the columns' units."""
+    scale = np.linalg.norm(table, axis=0) + 1e-300
+    return np.linalg.lstsq(table / scale, target, rcond=1e-9)[0] / scale
+
+
+def fit_arx(stretches: Sequence[Stretch], output: int, structure: Structure) -> tuple[Array, float]:
+    """The coefficients, in the order of `regressors`, and the variance of the errors."""
+    table = counted(lambda stretch: regressors(stretch, output, structure), stretches)
+    theta = solve(table[:, 1:], table[:, 0])
+    return theta, float(np.square(table[:, 0] - table[:, 1:] @ theta).mean())
+
+
+def likely_delay(stretches: Sequence[Stretch], order: int, longest: int = LONGEST_DELAY) -> int:
+    """The delay with the smallest errors on all outputs. A longer one must be clearly better."""
+
+    def cost(delay: int) -> float:
+        structure, outputs = Structure(order, delay, False), range(stretches[0].y.shape[1])
+        return (
+            sum(np.log(fit_arx(stretches, each, structure)[1] + 1e-300) for each in outputs) + 0.002 * delay
         )
-    held_out = np.arange(len(table)) // _STRETCH % 4 == 3
-    errors = [
-        _solve(table, outputs, u.shape[1], n, ~held_out)[1][held_out] for n in range(1, _LARGEST_ORDER + 1)
-    ]
-    sizes = np.array([np.log(np.square(error).mean(axis=0) + 1e-300).mean() for error in errors])
-    order = 1 + int((sizes <= sizes.min() + 0.02).argmax())
-    theta, error = _solve(table, outputs, u.shape[1], order, np.ones(len(table), dtype=bool))
-    constant, through = theta[0], theta[1 : 1 + u.shape[1]].T
-    lags = theta[1 + u.shape[1] :].reshape(order, -1, outputs).swapaxes(1, 2)
-    gain = lags[:, :, :outputs].reshape(-1, outputs)
-    # The observer form, in which the noise enters as it does in the difference equation.
-    a = np.eye(order * outputs, k=outputs)
-    a[:, :outputs] = gain
-    return {
-        "discrete": True,
-        "a": a.tolist(),
-        "b": (lags[:, :, outputs:].reshape(len(a), -1) + gain @ through).tolist(),
-        "c": np.eye(outputs, len(a)).tolist(),
-        "d": through.tolist(),
-        "noise_gain": gain.tolist(),
-        "output_offset": np.linalg.lstsq(np.eye(outputs) - lags[:, :, :outputs].sum(axis=0), constant)[
-            0
-        ].tolist(),
-        "noise": {"measurement_covariance": (error.T @ error / len(error)).tolist()},
-    }
 
-
-def _solve(table: Array, outputs: int, inputs: int, order: int, rows: Array) -> tuple[Array, Array]:
-    """The coefficients from `rows`, and the errors on all rows."""
-    target, regressors = (
-        table[:, :outputs],
-        table[:, outputs : outputs + 1 + inputs + order * (outputs + inputs)],
-    )
-    scale = np.linalg.norm(regressors, axis=0) + 1e-300
-    theta = np.linalg.lstsq(regressors[rows] / scale, target[rows])[0] / scale[:, None]
-    return theta, target - regressors @ theta
+    coarse = min(range(0, longest + 1, order), key=cost)
+    return min(range(max(coarse - order + 1, 0), min(coarse + order, longest + 1)), key=cost)

@@ -1,16 +1,20 @@
 """`probeloop fit`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..options import Force, Json
+from .. import fit_options as given
+from ..options import Force, Json, ReportPath
 
 
 def command(
     logs: Annotated[
-        list[str], typer.Argument(metavar="NAME=LOG...", help="One log per condition, healthy first.")
+        list[str],
+        typer.Argument(
+            metavar="NAME=LOG...",
+            help="Healthy first. Repeat a name for more logs; LOG@10:60 takes those seconds only.",
+        ),
     ],
     inputs: Annotated[
         list[str], typer.Option("--input", metavar="COL", help="An input column; repeat for more.")
@@ -18,36 +22,70 @@ def command(
     outputs: Annotated[
         list[str], typer.Option("--output", metavar="COL", help="An output column; repeat for more.")
     ],
-    out: Annotated[Path, typer.Option(metavar="CONFIG", help="The configuration to write.")],
+    out: given.Out,
     sample_time: Annotated[
-        float | None, typer.Option(help="In seconds, if the logs have no time column.")
+        float | None, typer.Option(metavar="SECONDS", help="Of the monitor. Default: that of the first log.")
     ] = None,
+    form: given.Form = "auto",
+    feedthrough: Annotated[
+        bool, typer.Option("--feedthrough", help="The output answers the input within the same sample.")
+    ] = False,
+    derive: given.Derive = None,
+    tolerance: given.Tolerance = None,
+    window: Annotated[int, typer.Option(min=10, max=10_000, metavar="SAMPLES", help="In a window.")] = 100,
+    amplitude: given.Amplitude = None,
+    rate: given.Rate = None,
+    input_range: given.InputRange = None,
+    input_rate: given.InputRate = None,
+    probe: given.Probe = False,
+    detect_within: given.DetectWithin = None,
+    time: given.Time = None,
+    time_unit: given.TimeUnit = None,
+    log_rate: given.LogRate = None,
+    separator: given.Separator = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    report: ReportPath = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit one model per condition to logs, and write a configuration.
+    """Fit one model per condition to logs, test it, and write a configuration.
 
     \b
-    Example:
-      probeloop fit healthy=a.csv worn=b.csv --input command --output position --out rig.toml
+    Examples:
+      probeloop fit healthy=a.csv --input command --output position --out rig.toml
+      probeloop fit healthy=a.csv worn=b.mat@10:60 --input command --output force --out rig.toml
     """
-    import tomli_w
+    from ...runtime.fitting.fit import fit, steps
+    from ...runtime.fitting.request import Request, excerpt
+    from ...runtime.logs.source import LogOptions
+    from ..fit_output import deliver, require_distinct
+    from ..output import progress
 
-    from ...runtime import InputError
-    from ...runtime.files import require_free, write_file
-    from ...runtime.fitting import fit_config
-    from ..output import print_json, print_table
-
-    named = {name: Path(log) for name, _, log in (item.partition("=") for item in logs) if log}
-    if len(named) != len(logs):
-        raise InputError("give each log as NAME=LOG, each under its own name")
-    require_free(out, force=force)
-    tables = fit_config(named, inputs, outputs, sample_time)
-    write_file(out, tomli_w.dumps(tables), force=force)
-    orders = {model["name"]: len(model["a"]) // len(outputs) for model in tables["model"]}
-    if as_json:
-        print_json(
-            {"config": str(out), "models": [{"name": name, "order": order} for name, order in orders.items()]}
-        )
-    else:
-        print_table(["model", "order"], orders.items())
+    excerpts = [excerpt(log) for log in logs]
+    request = Request(
+        inputs=inputs,
+        outputs=outputs,
+        sample_time=sample_time,
+        form=form,
+        feedthrough=feedthrough,
+        derive=derive or (),
+        tolerance=tolerance,
+        window=window,
+        options=LogOptions(
+            time=time,
+            time_unit=time_unit,
+            log_rate=log_rate,
+            separator=separator,
+            decimal=decimal,
+            encoding=encoding,
+        ),
+        tables=given.stated(
+            plant={"input_range": input_range, "input_rate": input_rate},
+            probe={"enabled": probe, "amplitude": amplitude, "rate": rate, "detect_within": detect_within},
+        ),
+    )
+    require_distinct([out, report], [each.path for each in excerpts], force=force)
+    with progress("fitting", steps(excerpts)) as advance:
+        result = fit(excerpts, request, advance)
+    deliver(result, out, report, force=force, as_json=as_json)

@@ -1,0 +1,92 @@
+"""Setting tolerance and thresholds so that the monitor is right about the logs, with a margin."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..config import Config, parse_config
+from .estimation import Models, model_tables, offset_sd
+from .records import Data
+from .request import Request
+from .tolerance import LEAST, measured_tolerance
+from .trial import Outcome, try_out
+from .writing import rounded
+
+_MARGIN = 2.0  # between a threshold factor that passes the logs and the one that is written
+_DOUBLINGS = 6
+_MOST_WITH_DERIVED = 0.1  # more would make the derived faults overlap health
+
+
+class Calibrated(NamedTuple):
+    tables: dict[str, Any]
+    config: Config
+    outcome: Outcome  # windows by the models that had not seen them; statuses by `config`
+    spread: float  # the tolerance that the logs call for
+
+
+def calibrate(models: Models, data: Data, request: Request, advance: Callable[[], None]) -> Calibrated:
+    def tables(tolerance: float, factor: float, *, final: bool = True) -> dict[str, Any]:
+        found = model_tables(models, data, request, final=final)
+        return rounded(
+            {
+                **request.limits(data.sample_time),
+                "noise": {"offset_sd": offset_sd(models, data)},
+                "model": [table | {"tolerance": tolerance} for table in found],
+                "decision": _decision(models, data, request, factor),
+            }
+        )
+
+    def attempt(tolerance: float, factor: float) -> Outcome:
+        return try_out(parse_config(tables(tolerance, factor)), data)
+
+    factor = models.qualities[0].colour
+    unseen = parse_config(tables(0.0, factor, final=False))
+    confusion = try_out(unseen, data).confusion
+    spread = max(
+        measured_tolerance(model, [record for record in data.records if record.name == model.name])
+        for model in unseen.models[: len(data.names)]
+    )
+    advance()
+    tolerance, outcome = _tolerance(
+        spread, data, request, lambda tolerance: attempt(tolerance, _MARGIN * factor)
+    )
+    doublings = 0
+    outcome = (
+        outcome if models.adequate and not outcome.mistaken and factor > 1 else attempt(tolerance, factor)
+    )
+    while outcome.mistaken and doublings < _DOUBLINGS:
+        factor, doublings = 2 * factor, doublings + 1
+        outcome = attempt(tolerance, factor)
+    if doublings or not models.adequate:
+        factor *= _MARGIN
+        outcome = attempt(tolerance, factor)
+    advance()
+    final = tables(tolerance, factor)
+    return Calibrated(final, parse_config(final), outcome._replace(confusion=confusion), spread)
+
+
+def _tolerance(
+    spread: float, data: Data, request: Request, attempt: Callable[[float], Outcome]
+) -> tuple[float, Outcome]:
+    """The spread, or less if only that lets the monitor confirm the measured conditions."""
+    widest = min(spread, _MOST_WITH_DERIVED) if request.derived(data.names) else spread
+    choices = (
+        [widest] if len(data.names) == 1 else [widest, *(t for t in (0.1, LEAST, 0.02, 0.0) if t < widest)]
+    )
+    tried = []
+    for tolerance in choices if request.tolerance is None else [request.tolerance]:
+        tried.append((tolerance, attempt(tolerance)))
+        if len(tried[-1][1].confirmed) == len(data.names):
+            return tried[-1]
+    return tried[0]
+
+
+def _decision(models: Models, data: Data, request: Request, factor: float) -> dict[str, Any]:
+    """Where a linear model is right, rest gives no evidence anyway, and small probes must still count."""
+    loudest = max(each.loudest for each in models.qualities)
+    return {
+        "window": request.window,
+        "sigma_bar": 1.5 if models.adequate else min(max(1.5, 1.25 * math.sqrt(loudest)), 100.0),
+        "threshold_factor": factor,
+        "min_motion": 0.0 if models.adequate else data.motion,
+    }

@@ -1,0 +1,106 @@
+"""Choosing a form, fitting each condition, and writing the models as tables of a configuration."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.contrast import contrasted
+from ...models.faults import FAULTS, derive
+from ...models.general import General, fit_general
+from ...models.physical import SecondOrder, fit_second_order
+from ...models.stretches import Stretch, counted
+from ..errors import InputError
+from .records import Data
+from .request import Request
+from .residuals import Estimate, Quality, noise_covariance, quality
+
+_SIMPLER = (
+    1.04  # the second-order form is kept if its error variance is within this factor of the general one's
+)
+
+
+class Models(NamedTuple):
+    """One entry for each measured condition."""
+
+    trial: list[Estimate]  # has not seen the held-out data
+    final: list[Estimate]  # the same structure, fitted to everything
+    qualities: list[Quality]  # of `trial`
+    mode: SecondOrder | None  # the healthy model's dominant mode, where faults are derived from it
+
+    @property
+    def adequate(self) -> bool:
+        return all(each.adequate for each in self.qualities)
+
+
+def estimate(data: Data, request: Request, advance: Callable[[], None]) -> Models:
+    """All conditions get the same form, since σ̂ selection leans towards the larger of two models."""
+    fitted, held_out, everything = (
+        [data.stretches(name, part) for name in data.names] for part in (False, True, None)
+    )
+    for name, *parts in zip(data.names, fitted, held_out, strict=True):
+        if min(sum(each.used.sum() for each in part) for part in parts) < 50:
+            raise InputError(
+                f"the logs of `{name}` are too short to hold a part out; record longer, or lower --window"
+            )
+    simple: list[Estimate] = []
+    general: list[Estimate] = []
+    for stretches in fitted:
+        delay = 0
+        if request.may_be_second_order:
+            simple.append(fit_second_order(stretches))
+            delay = int(simple[-1].intervals(1.0)["delay"].value)
+        if request.form != "second-order":
+            general.append(fit_general(stretches, feedthrough=request.feedthrough, delay=delay))
+        advance()
+    trial = simple if simple and all(map(_suffices, simple, general, everything)) else general
+    final = [model.refit(stretches) for model, stretches in zip(trial, everything, strict=True)]
+    if len(trial) > 1 and not all(each.adequate for each in map(quality, trial, fitted, held_out)):
+        trial, final = (
+            _contrasted(trial, fitted, data, request),
+            _contrasted(final, everything, data, request),
+        )
+    mode = None
+    if request.derived(data.names):
+        first = [Stretch(each.u[:, :1], each.y[:, :1], each.used) for each in everything[0]]
+        mode = next(
+            (m for m in (final[0], *simple[:1]) if isinstance(m, SecondOrder)), None
+        ) or fit_second_order(first)
+    return Models(trial, final, list(map(quality, trial, fitted, held_out)), mode)
+
+
+def _suffices(simple: Estimate, general: Estimate, stretches: Sequence[Stretch]) -> bool:
+    sizes = [float(noise_covariance(model, stretches)[0, 0]) for model in (simple, general)]
+    return sizes[0] <= _SIMPLER * sizes[1]
+
+
+def _contrasted(
+    models: list[Estimate], parts: Sequence[Sequence[Stretch]], data: Data, request: Request
+) -> list[Estimate]:
+    general = [model for model in models if isinstance(model, General)]
+    return [*contrasted(general, parts, request.window, data.motion)] if general else models
+
+
+def model_tables(models: Models, data: Data, request: Request, *, final: bool) -> list[dict[str, Any]]:
+    """The `[[model]]` tables, without a tolerance: the measured conditions, then the derived faults."""
+    estimates, tables = models.final if final else models.trial, []
+    for name, model in zip(data.names, estimates, strict=True):
+        covariance = noise_covariance(model, data.stretches(name, None if final else False))
+        noise = (
+            {"measurement_sd": covariance[0, 0] ** 0.5}
+            if len(covariance) == 1
+            else {"measurement_covariance": covariance}
+        )
+        tables.append({"name": name, **model.keys(data.sample_time), "noise": noise})
+    if models.mode is not None:
+        for name in request.derived(data.names):
+            keys = derive(estimates[0], models.mode, FAULTS[name], data.sample_time)
+            tables.append({"name": name, **keys, "noise": tables[0]["noise"]})
+    return tables
+
+
+def offset_sd(models: Models, data: Data) -> list[float]:
+    """Sensors are zeroed anew each day, so an offset is allowed for that is large beside the motion."""
+    sizes = [counted(lambda each: each.y, data.stretches(name)).std(axis=0) for name in data.names]
+    noise = np.sqrt(np.diag(noise_covariance(models.final[0], data.stretches(data.names[0]))))
+    return np.maximum(0.5 * np.max(sizes, axis=0), noise).tolist()

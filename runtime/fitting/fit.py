@@ -1,0 +1,112 @@
+"""The whole fit: from logs to a configuration, with the evidence for it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...models.faults import FAULTS
+from ...models.stretches import Interval
+from ..config import Config, parse_config
+from ..errors import InputError
+from . import verdict
+from .calibration import calibrate
+from .estimation import Models, estimate
+from .records import Data, load
+from .request import Excerpt, Request
+from .trial import Outcome
+from .writing import as_toml
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    config: Config
+    tables: dict[str, Any]
+    excerpts: Sequence[Excerpt]
+    data: Data
+    models: Models
+    outcome: Outcome
+    conclusion: str
+    warnings: list[str]
+
+    def parameters(self, index: int) -> dict[str, Interval]:
+        """Those of a measured condition, in rad/s, seconds and the output's unit."""
+        return self.models.final[index].intervals(self.data.sample_time)
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        measured = [
+            {
+                "name": name,
+                "form": self.models.final[index].form,
+                "order": self.config.models[index].order,
+                "parameters": {key: value._asdict() for key, value in self.parameters(index).items()},
+                "noise_sd": self.config.models[index].noise_sd.tolist(),
+                "free_run_fit": quality.free_run_fit,
+                "white": quality.white,
+                "whiteness_p": quality.p_white,
+                "largest_correlation": float(np.abs(quality.correlation).max()),
+                "confirmed": name in self.outcome.confirmed,
+            }
+            for index, (name, quality) in enumerate(zip(self.data.names, self.models.qualities, strict=True))
+        ]
+        return {
+            "conclusion": self.conclusion,
+            "sample_time": self.data.sample_time,
+            "models": measured,
+            "derived": [model.name for model in self.config.models[len(measured) :]],
+            "confusion": self.outcome.confusion,
+            "accuracy": self.outcome.accuracy(),
+            "tolerance": self.config.models[0].tolerance,
+            "decision": self.tables["decision"],
+            "warnings": self.warnings,
+            "notes": self.data.notes,
+        }
+
+    def toml(self) -> str:
+        """The commented configuration."""
+        remarks = {name: [f"Derived, not measured: {change.description}."] for name, change in FAULTS.items()}
+        for index, (name, quality) in enumerate(zip(self.data.names, self.models.qualities, strict=True)):
+            logs = ", ".join(each.path.name for each in self.excerpts if each.name == name)
+            fits = ", ".join(f"{value:.0f}%" for value in quality.free_run_fit)
+            remarks[name] = [
+                f"Fitted to {logs} ({self.models.final[index].form}). On held-out data the free-run fit is {fits}, "
+                f"and the errors are {'white' if quality.white else 'not white'}.",
+                *(
+                    f"{key}: {described(value)}"
+                    for key, value in self.parameters(index).items()
+                    if value.low < value.high
+                ),
+            ]
+        heading = [
+            "Written by probeloop. Times are in seconds; the first model is the healthy one.",
+            self.conclusion,
+        ]
+        return as_toml(self.tables, heading + [f"Warning: {text}." for text in self.warnings], remarks)
+
+
+def described(interval: Interval) -> str:
+    value, low, high = interval
+    return f"{value:.4g}" + (f" (95%: {low:.4g} to {high:.4g})" if low < high else "")
+
+
+def steps(excerpts: Sequence[Excerpt]) -> int:
+    """How many times `fit` calls `advance`."""
+    return len({each.name for each in excerpts}) + 3
+
+
+def fit(excerpts: Sequence[Excerpt], request: Request, advance: Callable[[], None] = lambda: None) -> Fit:
+    """One model for each name among `excerpts`; the first is the healthy one."""
+    parse_config(request.placeholder(request.sample_time or 1.0), path="the options")
+    logs = [(each.path.resolve(), each.start, each.end) for each in excerpts]
+    if len(set(logs)) < len(logs):
+        raise InputError(
+            "a log is given twice, and its conditions cannot be told apart; give each its own log or time range"
+        )
+    data = load(excerpts, request)
+    advance()
+    models = estimate(data, request, advance)
+    found = calibrate(models, data, request, advance)
+    conclusion, warnings = verdict.conclusion(found, data), verdict.warnings(found, models, data)
+    return Fit(found.config, found.tables, excerpts, data, models, found.outcome, conclusion, warnings)

@@ -1,0 +1,179 @@
+"""Logs as a fit uses them: in unbroken stretches, with every fourth piece held out."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+
+from ...models.model import Array
+from ...models.stretches import Stretch
+from ..errors import InputError
+from ..logs.reader import Log
+from .request import Excerpt, Request
+
+_SETTLING = 10  # samples at a stretch's start whose past is unknown
+_SHORTEST = 40  # samples in a stretch
+_LEAST = 400  # samples of a condition
+_MOST = 60_000  # samples of a log that are fitted; more would add time and no accuracy
+_PIECE = 5000
+_MOTION = 0.1  # of the command's usual span within a window
+
+
+class Run(NamedTuple):
+    """Consecutive samples, none missing, from sample `seq` of their log on."""
+
+    seq: int
+    u: Array
+    y: Array
+    held_out: Array
+
+
+class Record(NamedTuple):
+    """One log of one condition."""
+
+    name: str
+    runs: list[Run]
+
+    def stretches(self, held_out: bool | None = None) -> list[Stretch]:
+        """In which the held-out samples count, or the others, or by default all."""
+        return [
+            Stretch(
+                run.u,
+                run.y,
+                (np.arange(len(run.u)) >= _SETTLING) & (held_out is None or run.held_out == held_out),
+            )
+            for run in self.runs
+        ]
+
+
+class Data(NamedTuple):
+    records: list[Record]
+    sample_time: float
+    units: list[str]  # of the inputs, then the outputs
+    motion: Array  # (inputs,): the span within a window that counts as motion
+    notes: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(record.name for record in self.records))
+
+    def stretches(self, name: str, held_out: bool | None = None) -> list[Stretch]:
+        return [each for record in self.records if record.name == name for each in record.stretches(held_out)]
+
+
+def spans(u: Array, window: int) -> Array:
+    """How far each input ranged in the `window` samples up to each sample."""
+    high, low = (
+        each(u, window, axis=0, mode="nearest", origin=(window - 1) // 2)
+        for each in (maximum_filter1d, minimum_filter1d)
+    )
+    return high - low
+
+
+def load(excerpts: Sequence[Excerpt], request: Request) -> Data:
+    """All logs at the rate of the first, unless the request sets another."""
+    records, notes, sample_time = [], [], request.sample_time
+    names = [*request.inputs, *request.outputs]
+    units = [""] * len(names)
+    for each in excerpts:
+        log = Log(each.path, names, sample_time, request.options)
+        runs = _runs(_within(log, each), request, str(each.path), notes)
+        records.append(Record(each.name, runs))
+        sample_time, notes = log.sample_time, notes + log.notes
+        for index, column in enumerate(log.columns):
+            if column.unit and units[index] and column.unit.casefold() != units[index].casefold():
+                raise InputError(
+                    f"{each.path}: `{column.name}` is in {column.unit}, but in {units[index]} in an earlier log; convert it"
+                )
+            units[index] = units[index] or column.unit
+    data = Data(records, sample_time or 1.0, units, np.zeros(0), list(dict.fromkeys(notes)))
+    usual = [_usual_span(name, data.stretches(name), request) for name in data.names]
+    return data._replace(motion=_MOTION * np.min(usual, axis=0))
+
+
+def _within(log: Log, excerpt: Excerpt) -> list[tuple[int, Array]]:
+    """The unbroken parts of the time range."""
+    parts: list[tuple[int, list[Array]]] = []
+    end = last = -1
+    for seq, values in log:
+        if not log.sample_time:
+            raise InputError(f"{log.path}: it has no time column; name it with --time, or give --sample-time")
+        numbers = (seq + np.arange(len(values)) + 1e-6) * log.sample_time
+        kept, last = np.flatnonzero((numbers >= excerpt.start) & (numbers < excerpt.end)), numbers[-1]
+        if len(kept):
+            parts += [(seq + int(kept[0]), [])] if seq + kept[0] != end else []
+            parts[-1][1].append(values[kept])
+            end = seq + kept[-1] + 1
+    if not parts:
+        raise InputError(
+            f"{log.path}: it lasts {last:.4g} s and has no rows in that range; count from its first row"
+        )
+    return [(seq, np.concatenate(values)) for seq, values in parts]
+
+
+def _runs(parts: Sequence[tuple[int, Array]], request: Request, label: str, notes: list[str]) -> list[Run]:
+    inputs, window, origin = len(request.inputs), request.window, parts[0][0]
+    piece = window * (2 if sum(len(values) for _, values in parts) >= 40 * window else 1)
+    runs, wild = [], 0
+    for seq, values in parts:
+        glitches = _glitches(values[:, inputs:])
+        whole, wild = np.isfinite(values).all(axis=1) & ~glitches, wild + int(glitches.sum())
+        for first, end in np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2):
+            if end - first >= _SHORTEST:
+                held_out = (seq - origin + np.arange(first, end)) // piece % 4 == 2
+                runs.append(
+                    Run(int(seq + first), values[first:end, :inputs], values[first:end, inputs:], held_out)
+                )
+    if wild:
+        notes.append(f"{label}: {wild} reading(s) far from their neighbours were left out")
+    if (total := sum(len(run.u) for run in runs)) > _MOST:
+        runs = _liveliest(runs)
+        notes.append(
+            f"{label}: of {total} samples, the {sum(len(run.u) for run in runs)} with the most motion were used"
+        )
+    return runs
+
+
+def _glitches(y: Array) -> Array:
+    """Single readings that leave their neighbours by more than twice the signal's whole range."""
+    filled = np.where(np.isfinite(y), y, np.nanmedian(y, axis=0) if np.isfinite(y).any(axis=0).all() else 0.0)
+    smooth = median_filter(filled, size=(5, 1), mode="mirror")
+    reach = np.ptp(smooth, axis=0)
+    return ((np.abs(filled - smooth) > 2 * reach) & (reach > 0)).any(axis=1)
+
+
+def _liveliest(runs: Sequence[Run]) -> list[Run]:
+    """From each of some equal parts of the log, the piece in which the command moves most."""
+    pieces = [
+        Run(run.seq + first, *(array[first : first + _PIECE] for array in run[1:]))
+        for run in runs
+        for first in range(0, len(run.u) - _SHORTEST + 1, _PIECE)
+    ]
+    count = max(_MOST * len(pieces) // sum(len(piece.u) for piece in pieces), 1)
+    edges = np.linspace(0, len(pieces), min(count, len(pieces)) + 1).astype(int)
+    return [
+        max(pieces[first:end], key=lambda piece: len(piece.u) * float(piece.u.std(axis=0).sum()))
+        for first, end in itertools.pairwise(edges)
+    ]
+
+
+def _usual_span(name: str, stretches: Sequence[Stretch], request: Request) -> Array:
+    """Of the inputs within a window, while they move. Fails for a condition that cannot be fitted."""
+    least, usable = max(_LEAST, 4 * request.window), sum(len(each.u) for each in stretches)
+    if usable < least:
+        raise InputError(
+            f"`{name}` has only {usable} usable samples (in unbroken stretches of {_SHORTEST} or more); record at least {least}"
+        )
+    ranges = np.ptp(np.concatenate([np.hstack([each.u, each.y]) for each in stretches]), axis=0)
+    for index, column in enumerate([*request.inputs, *request.outputs]):
+        if not ranges[index]:
+            remedy = (
+                "there is too little motion, so record while it moves"
+                if index < len(request.inputs)
+                else "check the sensor"
+            )
+            raise InputError(f"`{column}` never changes in the log of `{name}`; {remedy}")
+    moved = np.concatenate([spans(each.u, request.window) for each in stretches])
+    return np.array([np.median(column[column >= 0.2 * column.max()]) for column in moved.T])

@@ -1,0 +1,95 @@
+"""What a user asks of a fit."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...models.faults import FAULTS
+from ..errors import InputError
+from ..logs.source import LogOptions
+
+FORMS = ("auto", "second-order", "general")
+_RANGE = re.compile(r"(.+)@(\d*\.?\d*):(\d*\.?\d*)")
+
+
+class Excerpt(NamedTuple):
+    """A log of one condition, between two times in seconds from its first row."""
+
+    name: str
+    path: Path
+    start: float = 0.0
+    end: float = math.inf
+
+
+def excerpt(argument: str) -> Excerpt:
+    """From `NAME=LOG` or `NAME=LOG@START:END`."""
+    name, _, log = argument.partition("=")
+    if not log or not name.strip() or not name.isprintable():
+        raise InputError(
+            f"{argument!r} is not NAME=LOG; write it as healthy=run.csv, or healthy=run.csv@10:60"
+        )
+    found = _RANGE.fullmatch(log)
+    if not found or "." in found.groups() or Path(log).is_file():
+        return Excerpt(name, Path(log).expanduser())
+    start, end = float(found[2] or 0), float(found[3] or math.inf)
+    if start >= end:
+        raise InputError(f"{argument}: the time range is empty; give START:END in seconds from the first row")
+    return Excerpt(name, Path(found[1]).expanduser(), start, end)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """`tables` are further tables of the configuration, such as limits, that the fit passes through."""
+
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+    sample_time: float | None = None
+    form: str = "auto"
+    feedthrough: bool = False
+    derive: Sequence[str] = ()
+    tolerance: float | None = None
+    window: int = 100
+    options: LogOptions = field(default_factory=LogOptions)
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if len({*self.inputs, *self.outputs}) < len(self.inputs) + len(self.outputs):
+            raise InputError("--input and --output name a column twice; give each channel its own")
+        if self.sample_time is not None and not 0 < self.sample_time < math.inf:
+            raise InputError("--sample-time must be above zero, in seconds")
+        if self.tolerance is not None and not 0 <= self.tolerance <= 0.5:
+            raise InputError("--tolerance must be from 0 to 0.5")
+        if self.form not in FORMS:
+            raise InputError(f"--form must be one of {', '.join(FORMS)}")
+        if self.form == "second-order" and not self.may_be_second_order:
+            raise InputError(
+                "--form second-order takes one input, one output and no --feedthrough; use general"
+            )
+        for name in self.derive:
+            if name not in (*FAULTS, "all"):
+                raise InputError(
+                    f"there is no derived fault `{name}`; use all, or any of: {', '.join(FAULTS)}"
+                )
+
+    @property
+    def may_be_second_order(self) -> bool:
+        return len(self.inputs) == len(self.outputs) == 1 and not self.feedthrough and self.form != "general"
+
+    def derived(self, measured: Sequence[str]) -> list[str]:
+        """The faults to derive: those asked for, or all when only health was logged."""
+        everything = "all" in self.derive or (not self.derive and len(measured) == 1)
+        return [name for name in FAULTS if (everything or name in self.derive) and name not in measured]
+
+    def limits(self, sample_time: float) -> dict[str, dict[str, Any]]:
+        """`[plant]` and the other tables that do not come from the data."""
+        plant = {"sample_time": sample_time, "inputs": list(self.inputs), "outputs": list(self.outputs)}
+        return {**self.tables, "plant": plant | self.tables.get("plant", {})}
+
+    def placeholder(self, sample_time: float) -> dict[str, Any]:
+        """A configuration with stand-in models, so that the limits can be checked and kept before any fit."""
+        shape = {"a": [[0.0]], "c": [[1.0]] * len(self.outputs), "discrete": True}
+        models = [{"name": str(gain), "b": [[gain] * len(self.inputs)], **shape} for gain in (1.0, 2.0)]
+        return {**self.limits(sample_time), "noise": {"measurement_sd": 1.0}, "model": models}

@@ -1,0 +1,104 @@
+"""What a fit may claim, and what it must warn of, in words."""
+
+import itertools
+
+from ..monitor import Monitor
+from .calibration import Calibrated
+from .estimation import Models
+from .records import Data
+from .trial import Outcome
+
+_RELIABLE = 0.9  # of windows
+_FEW = 10  # windows
+_POOR_FIT = 30.0  # percent
+_VAGUE = {"natural_frequency": 0.1, "damping": 0.3}  # half a confidence interval, relative
+
+
+def inseparable(outcome: Outcome) -> list[tuple[str, str]]:
+    """Pairs of measured conditions that held-out windows confuse, or that the monitor never told apart."""
+    table, found = outcome.confusion, []
+    for pair in itertools.combinations(table, 2):
+        confused = any(
+            table[a][b] > (1 - _RELIABLE) * (table[a][a] + table[a][b]) for a, b in (pair, pair[::-1])
+        )
+        sure = [name in outcome.confirmed and name not in outcome.mistaken for name in pair]
+        right, wrong = (
+            sum(table[a][b] for a, b in zip(pair, order, strict=True)) for order in (pair, pair[::-1])
+        )
+        if (
+            (confused and not all(sure))
+            or 3 * wrong > right
+            or (len(table) == 2 and not any(sure) and right < _FEW)
+        ):
+            found.append(pair)
+    return found
+
+
+def conclusion(fit: Calibrated, data: Data) -> str:
+    outcome, derived = fit.outcome, len(fit.config.models) - len(data.names)
+    if len(data.names) == 1:
+        alarms = "raises an alarm" if outcome.mistaken else "raises no alarm"
+        return f"{derived} fault model(s) were derived from `{data.names[0]}`; none was measured. The monitor {alarms} on the log."
+    right = sum(row[name] for name, row in outcome.confusion.items())
+    total = sum(sum(row.values()) for row in outcome.confusion.values())
+    text = f"{right} of {total} held-out windows with motion select the right condition" + (
+        f" ({right / total:.0%})." if total else "."
+    )
+    if inseparable(outcome):
+        return f"The conditions cannot all be told apart. {text}"
+    confirmed = (
+        "each condition" if len(outcome.confirmed) == len(data.names) else ", ".join(outcome.confirmed)
+    )
+    return f"{text} On the logs the monitor confirms {confirmed or 'no condition'}."
+
+
+def warnings(fit: Calibrated, models: Models, data: Data) -> list[str]:
+    outcome, found = fit.outcome, _about_models(models, data)
+    apart = inseparable(outcome)
+    for first, second in apart:
+        rows = outcome.confusion[first], outcome.confusion[second]
+        right, wrong = rows[0][first] + rows[1][second], rows[0][second] + rows[1][first]
+        found.append(
+            f"`{first}` and `{second}` cannot be told apart reliably: {wrong} of {right + wrong} held-out windows "
+            "went to the other; use an output that the condition changes more, or record larger and faster moves"
+        )
+    for name in data.names:
+        if name in outcome.mistaken:
+            found.append(
+                f"the monitor gives a wrong status on the log of `{name}`; check that it holds this condition only"
+            )
+        elif name not in outcome.confirmed and not any(name in pair for pair in apart):
+            found.append(
+                f"the motion in the log of `{name}` is too little for the monitor to confirm that condition"
+            )
+    if (
+        len(data.names) > 1
+        and (fewest := min(sum(row.values()) for row in outcome.confusion.values())) < _FEW
+    ):
+        found.append(
+            f"a condition has only {fewest} held-out window(s) with motion, so the table is rough; record longer"
+        )
+    if (tolerance := fit.config.models[0].tolerance) < fit.spread:
+        found.append(
+            f"the parameters vary, or are uncertain, by {fit.spread:.0%} within the logs, but `tolerance` is {tolerance:g} "
+            "so that the conditions stay apart; the models hold for motion like that in the logs"
+        )
+    return found + Monitor(fit.config).warnings
+
+
+def _about_models(models: Models, data: Data) -> list[str]:
+    found = []
+    for name, model, quality in zip(data.names, models.final, models.qualities, strict=True):
+        if (fit := min(quality.free_run_fit)) < _POOR_FIT:
+            found.append(
+                f"`{name}`: the input explains little of the output (free-run fit {fit:.0f}%); "
+                "the log has too little motion, or the plant is far from linear"
+            )
+        for key, (value, low, high) in model.intervals(data.sample_time).items():
+            if key in _VAGUE and high - low > 2 * _VAGUE[key] * value:
+                found.append(
+                    f"`{name}`: `{key}` may be anywhere from {low:.3g} to {high:.3g}; the log has too little motion "
+                    "near that frequency, so record steps or a sweep"
+                )
+                break
+    return found

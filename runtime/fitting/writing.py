@@ -1,0 +1,89 @@
+"""A fitted configuration as commented TOML."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+_COMMENTS = {
+    "inputs": "these names are also the columns of a log",
+    "input_range": "the actuator's own limits on command plus probe",
+    "offset_sd": "the sensor's offset may differ by about this much from day to day",
+    "natural_frequency": "rad/s",
+    "delay": "s",
+    "noise_gain": "how the prediction error enters the state",
+    "noise_numerator": "the noise is white noise through this filter",
+    "tolerance": "the relative spread of its parameters that is still this condition",
+    "measurement_sd": "the error of a prediction one sample ahead",
+    "enabled": "true moves the actuator; false only listens",
+    "amplitude": "the most that is ever added to the command",
+    "rate": "per second",
+    "window": "samples",
+    "sigma_bar": "errors may be this many times their stated size",
+    "threshold_factor": "above 1 where errors are not white noise; raise it if alarms are false",
+    "min_motion": "a command that spans less within a window is no evidence",
+}
+_UNSET = {
+    "plant": {"input_range": "[low, high]", "input_rate": "the actuator's top speed"},
+    "probe": {
+        "amplitude": "as much as the process can bear",
+        "rate": "per second",
+        "detect_within": "seconds, to probe with the least motion",
+    },
+    "mqtt": {"url": '"mqtt://127.0.0.1:1883"', "assets": '["actuator"]'},
+}
+# Poles near one need all their digits. What the user stated keeps them too.
+_DIGITS = dict.fromkeys(("offset_sd", "sigma_bar", "threshold_factor", "min_motion"), 3) | dict.fromkeys(
+    ("natural_frequency", "damping", "numerator", "denominator", "measurement_sd"), 6
+)
+_AS_STATED = ("plant", "probe", "mqtt")
+
+
+def rounded(value: Any, key: str = "") -> Any:
+    """Plain values with no more digits than matter, so that the tables that were tried are the ones written."""
+    if key in _AS_STATED:
+        return value
+    if isinstance(value, Mapping):
+        return {name: rounded(item, name) for name, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        items = [rounded(item, key) for item in value]
+        return items[0] if len(items) == 1 and key.endswith(("_sd", "_offset", "_motion")) else items
+    return float(f"{value:.{_DIGITS.get(key, 12)}g}") + 0.0 if isinstance(value, float) else value
+
+
+def as_toml(tables: Mapping[str, Any], heading: Sequence[str], remarks: Mapping[str, Sequence[str]]) -> str:
+    """`heading` stands at the top, and each of `remarks` above the model of that name."""
+    lines = [*_comment(heading), *_table("[plant]", tables["plant"]), *_table("[noise]", tables["noise"])]
+    for model in tables["model"]:
+        keys = {key: value for key, value in model.items() if key != "noise"}
+        lines += ["", *_comment(remarks.get(model["name"], ())), *_table("[[model]]", keys)[1:]]
+        lines += _table("[model.noise]", model["noise"])[1:]
+    lines += _table("[probe]", {"enabled": False} | tables.get("probe", {}))
+    lines += [*_table("[decision]", tables["decision"]), *_table("[mqtt]", tables.get("mqtt", {}))]
+    return "\n".join(lines) + "\n"
+
+
+def _comment(paragraphs: Sequence[str]) -> list[str]:
+    """A line end in a file's name must not end the comment."""
+    plain = ("".join(letter if letter.isprintable() else "?" for letter in text) for text in paragraphs)
+    return [f"# {line}" for text in plain for line in textwrap.wrap(text, 106)]
+
+
+def _table(title: str, keys: Mapping[str, Any]) -> list[str]:
+    lines = ["", title]
+    for key, value in keys.items():
+        first, *rest = f"{key} = {_value(value)}".split("\n")
+        lines += [f"{first:<27}  # {_COMMENTS[key]}" if key in _COMMENTS else first, *rest]
+    return lines + [
+        f"# {key} = {hint}" for key, hint in _UNSET.get(title.strip("[]"), {}).items() if key not in keys
+    ]
+
+
+def _value(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
+    if len(value) > 1 and isinstance(value[0], list) and len(value[0]) > 1:
+        return "[\n" + "".join(f"    {_value(row)},\n" for row in value) + "]"
+    return f"[{', '.join(map(_value, value))}]"
