@@ -1,5 +1,6 @@
 """One Kalman filter per model, all driven by the same input and output."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -14,6 +15,13 @@ Offsets = Literal["stated", "learned", "free"]
 
 _LEARNED_AFTER = 400  # samples, which fix an offset to a twentieth of the noise
 _LONGEST_DETOUR = 300  # samples after a missing value until the shared gains serve again
+_ONES = np.ones((BLOCK, 1))
+
+
+def is_complete(values: Array) -> bool:
+    """Whether no value is missing. This is the quickest way to ask it of a short array."""
+    flat = values.ravel()
+    return not math.isnan(flat.dot(flat))
 
 
 class BankState(NamedTuple):
@@ -93,8 +101,10 @@ class KalmanBank:
 
     def run(self, state: BankState, u: Array, y: Array) -> tuple[BankState, Innovations]:
         """Filter u (samples, inputs) and y (samples, outputs), in which NaN marks a missing value."""
-        data = np.concatenate([u, np.ones((len(u), 1)), y], axis=1)
-        complete = not np.isnan(data.sum())
+        data = np.concatenate([u, _ONES[: len(u)] if len(u) <= BLOCK else np.ones((len(u), 1)), y], axis=1)
+        complete = is_complete(data)
+        if complete and len(u) <= BLOCK and state.detour is None and state.age >= state.schedule.length - 1:
+            return self._settled(state, data)
         parts: list[Innovations] = []
         done = 0
         while done < len(data):

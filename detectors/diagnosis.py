@@ -11,7 +11,7 @@ from .findings import Event, Finding
 from .hints import likely_cause
 from .hypotheses import Hypotheses, Settings
 from .identify import IdentifyMode
-from .inputs import Motion
+from .inputs import CatchUp, Motion
 from .recent import Recent
 from .sensors import Sensors
 
@@ -19,10 +19,13 @@ from .sensors import Sensors
 class Diagnosis:
     """A sensor fault comes first: while it lasts, the readings say nothing of the actuator."""
 
-    def __init__(self, hypotheses: Hypotheses, settings: Settings, outputs: Sequence[str]) -> None:
+    def __init__(
+        self, hypotheses: Hypotheses, settings: Settings, outputs: Sequence[str], input_step: Array
+    ) -> None:
         self._hypotheses, self._settings, self._outputs = hypotheses, settings, outputs
         self._recent = Recent(hypotheses.models[0])
         self._motion = Motion(settings.min_motion, settings.window)
+        self._catch_up = CatchUp(hypotheses.models[0], input_step, settings.patience)
         self.sensors = Sensors(hypotheses.models, outputs, settings)
         self.mode = (
             IdentifyMode(hypotheses, settings, self._cause)
@@ -45,11 +48,12 @@ class Diagnosis:
             room = 10 - self.now % 10 if suspended else self.mode.room(self.now)
             start, end = done, done + self.sensors.scan(y[done : done + room])
             self._recent.add(u[start:end], y[start:end])
+            known = u[start:end] if suspended else self._catch_up.apply(u[start:end], y[start:end])
             while done < end and not suspended:
                 part = slice(done, end)
                 done += self.mode.take(
                     self.now + done - start,
-                    u[part],
+                    known[done - start :],
                     y[part],
                     None if margin is None else margin[part],
                     None if counts is None else counts[part],
@@ -66,6 +70,7 @@ class Diagnosis:
         """Samples never arrived."""
         self.now += count
         self._recent.clear()
+        self._catch_up.arm()
         if not self.sensors.finding:
             self.mode.skip(self.now, count)
 
@@ -82,6 +87,7 @@ class Diagnosis:
             if suspended and reviewed:
                 self.sensors.review(self._recent)
         elif suspended:
+            self._catch_up.arm()
             self.mode.resume(self.now)
         elif reviewed:
             self.mode.review(self.now)

@@ -4,6 +4,7 @@ Each score ℓ against a condition has E[exp ℓ] ≤ 1 for every unit within th
 tolerance. That is what makes a threshold h a bound: alarms come at least exp(h) samples apart.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 from ..models.model import Array
 from .hypotheses import Hypotheses, Settings
 
-_MISFIT_RATIO = 2.5  # a model is tested against noise of this many times its largest variance
+# A model is tested against noise of 2.5 times its largest variance; see `_louder`.
+_MISFIT_SLOPE, _MISFIT_COST = 0.5 - 0.5 / 2.5, 0.5 * math.log(2.5)
 
 
 class Residuals(NamedTuple):
@@ -56,8 +58,8 @@ class Pairs:
 
     def score(self, seen: Residuals, level: Array) -> Array:
         """(pairs, samples), when the noise variance is `level` times the stated one."""
-        error, sd = seen.error[self.against], seen.sd[self.against]
-        gap = error - seen.error[self.towards]
+        error, sd = seen.error.take(self.against, 0), seen.sd.take(self.against, 0)
+        gap = error - seen.error.take(self.towards, 0)
         if seen.radius is not None:
             side, radius = np.sign(gap), seen.radius[self.against]
             gap = side * np.maximum(np.abs(gap) - radius - seen.radius[self.towards], 0.0)
@@ -68,15 +70,19 @@ class Pairs:
             granted = np.where(self._ratio > 1, self._largest, 1.0)
             ratio = self._ratio / granted * np.where(self._ratio < 1, self._largest, 1.0)
             score += np.isfinite(sd) * _louder(seen.excess[self.against] / granted, ratio)
-        return score.sum(axis=2)
+        return _over_outputs(score)
 
 
 def misfit(excess: Array, level: Array | float) -> Array:
     """The evidence that errors are larger than `level` times the stated variance, (rows, samples)."""
-    return _louder(excess / level, _MISFIT_RATIO).sum(axis=2)
+    return _over_outputs(excess * (_MISFIT_SLOPE / level) - _MISFIT_COST)
 
 
-def _louder(square: Array, ratio: Array | float) -> Array:
+def _over_outputs(scores: Array) -> Array:
+    return scores[:, :, 0] if scores.shape[2] == 1 else scores.sum(axis=2)
+
+
+def _louder(square: Array, ratio: Array) -> Array:
     """ln N(z; 0, ratio) − ln N(z; 0, 1)."""
     return (0.5 - 0.5 / ratio) * square - 0.5 * np.log(ratio)
 

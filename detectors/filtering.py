@@ -18,6 +18,7 @@ class Filtering:
     def __init__(self, hypotheses: Hypotheses, settings: Settings) -> None:
         self._hypotheses = hypotheses
         self._largest = settings.sigma_bar**2
+        self._wild = _SPIKE**2 * self._largest
         self.state: BankState = hypotheses.bank.start()
         self.level = np.full(hypotheses.models[0].outputs, self._largest)
         self._average, self._ticks = np.zeros_like(self.level), 0
@@ -30,10 +31,11 @@ class Filtering:
         self._dropped = []
         while True:
             state, seen = self._filter(u, y, margin)
-            wild = seen.excess.min(axis=0) > _SPIKE**2 * self._largest
-            if self._spikes + len(self._dropped) >= _SPIKES_PER_TICK or not wild.any():
+            if seen.excess.max() <= self._wild or self._spikes + len(self._dropped) >= _SPIKES_PER_TICK:
                 break
-            sample, output = np.argwhere(wild)[0]
+            if not len(spikes := np.argwhere(seen.excess.min(axis=0) > self._wild)):
+                break
+            sample, output = spikes[0]
             y = y.copy()
             y[sample, output] = np.nan
             self._dropped.append(sample)

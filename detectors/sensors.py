@@ -43,6 +43,13 @@ class Frozen:
             self.declare()
         return self.active
 
+    def pass_over(self, values: list[float]) -> bool:
+        """Take readings at once if none repeats, as is usual; say whether it did."""
+        if self.active or math.isnan(values[-1]) or len({self._last, *values}) <= len(values):
+            return False
+        self._last, self.repeats = values[-1], 0
+        return True
+
     def declare(self) -> None:
         self.active, self._changes = True, 0
 
@@ -155,6 +162,8 @@ class Sensors:
 
     def scan(self, y: Array) -> int:
         """Take samples up to one that may change `finding`; return how many."""
+        if len(self.frozen) == 1 and self.frozen[0].pass_over(y[:, 0].tolist()):
+            return len(y)
         for count, row in enumerate(y.tolist(), 1):
             changed = False
             for test, value in zip(self.frozen, row, strict=True):

@@ -41,12 +41,12 @@ class Watch:
         rivals = len(self.rivals)
         self._levels[-1] = level
         scores = np.concatenate(
-            [self._pairs.score(seen, level), misfit(seen.excess[self._fitted], self._levels)]
+            [self._pairs.score(seen, level), misfit(seen.excess.take(self._fitted, 0), self._levels)]
         )
         scores = bounded(scores, self._settings.threshold)
         sums = cusum(self._sums, scores[rivals:])
         passed = sums >= self._limits
-        if passed.any():
+        if np.count_nonzero(passed):
             index = int(passed.any(axis=0).argmax())
             self._sums = sums[:, index]
             return index

@@ -48,7 +48,7 @@ class Monitor:
             hypotheses.bank, hypotheses.listed, limits.low, limits.high, limits.input_step
         )
         self._windows = WindowTest(basis.windows, decision.window, decision.alpha, decision.sigma_bar)
-        self._diagnosis = Diagnosis(hypotheses, basis.settings, config.plant.outputs)
+        self._diagnosis = Diagnosis(hypotheses, basis.settings, config.plant.outputs, limits.input_step)
         self._probing = Probing(config, basis, self.counters)
         self._reporter = Reporter(
             basis.names,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..detectors.bank import is_complete
 from ..detectors.findings import Event, Finding
 from ..models.model import Array
 from .messages import Status
@@ -44,7 +45,11 @@ class Reporter:
         """How many of these samples can be taken before `stale` might begin or end."""
         if self._silence or self.status.seq is None:
             return 1
-        return min(len(u), self._stale_after - self._unusable) if np.isnan(u.sum() + y.sum()) else len(u)
+        return (
+            min(len(u), self._stale_after - self._unusable)
+            if not (is_complete(u) and is_complete(y))
+            else len(u)
+        )
 
     def note(self, seq: int, u: Array, y: Array, probe: Array | None) -> list[Status]:
         """A `piece` of samples, ending at `seq`, has been diagnosed."""
@@ -52,7 +57,7 @@ class Reporter:
             still = probe is None and not (u != (self._last_u if len(self._last_u) else u[0])).any()
             self._moved = not still if probe is None else bool(probe.any())
         self._last_u = u[-1]
-        if np.isnan(u[-1].sum() + y[-1].sum()):
+        if not (is_complete(u) and is_complete(y)):
             usable = np.flatnonzero(~(np.isnan(u).any(axis=1) | np.isnan(y).all(axis=1)))
             self._unusable = len(u) - 1 - usable[-1] if len(usable) else self._unusable + len(u)
         else:

@@ -16,18 +16,19 @@ class Actuator:
 
     With `natural_frequency` and `damping`, `input_rate` and `input_range` limit the actuator's own
     speed and travel. In the other forms they limit its input. Its sensors' offsets are drawn once.
+    With `seed` None there is no noise at all.
     """
 
     def __init__(
-        self, config: Config, seed: int | np.random.SeedSequence = 0, model: str | None = None
+        self, config: Config, seed: int | np.random.SeedSequence | None = 0, model: str | None = None
     ) -> None:
         self._config, self._limits = config, config.limits
-        self._random = np.random.default_rng(seed)
+        self._normal = np.zeros if seed is None else np.random.default_rng(seed).standard_normal
         self._limited = bool(config.plant.input_range or config.plant.input_rate)
         self._state: Array | None = None
         self._input = np.zeros(len(config.plant.inputs))
         self._use(model or config.models[0].name)
-        self._offset = self._model.offset_sd * self._random.standard_normal(self._model.outputs)
+        self._offset = self._model.offset_sd * self._normal(self._model.outputs)
 
     @property
     def condition(self) -> str:
@@ -68,7 +69,7 @@ class Actuator:
                 u[k] = self._input = np.clip(
                     row, self._input - limits.input_step, self._input + limits.input_step
                 )
-        noise = self._random.standard_normal((len(u), model.output_noise.shape[1]))
+        noise = self._normal((len(u), model.output_noise.shape[1]))
         sources = np.concatenate([u - model.input_offset, noise], axis=1)
         states = self._states(self._state, sources)
         self._state, self._input = states[-1], u[-1]
@@ -103,7 +104,7 @@ class Actuator:
         table = next(table for table in self._config.document.model if table.name == model.name)
         if table.initial_mean is None and table.initial_covariance is None:
             return _at_rest(model.a, model.b @ (self._input - model.input_offset))
-        return model.initial_mean + model.initial_factor @ self._random.standard_normal(model.order)
+        return model.initial_mean + model.initial_factor @ self._normal(model.order)
 
 
 def _at_rest(a: Array, drive: Array) -> Array:

@@ -80,8 +80,12 @@ def strike(
     command: Signal | None = None,
     wave: Signal | None = None,
     block: int | None = None,
+    name: bool = True,
 ) -> Outcome:
-    """One run. `plant` describes the true actuator, where it differs from the monitor's models."""
+    """One run, until the fault is named or, without `name`, detected.
+
+    `plant` describes the true actuator, where it differs from the monitor's models.
+    """
     basis, sample_time = basis_of(config), config.plant.sample_time
     noise, timing = np.random.SeedSequence(seed).spawn(2)
     identify = config.decision.mode == "identify"
@@ -97,7 +101,8 @@ def strike(
     onset, earlier = loop.seq, len(loop.statuses)
     false_alarms = count_alarms(loop.statuses)
     named = loop.run(
-        6 * basis.settings.pause, lambda status: status.model is not None and _decides(status, identify)
+        6 * basis.settings.pause,
+        lambda status: (status.model is not None or not name) and _decides(status, identify),
     )
     first = next((status for status in loop.statuses[earlier:] if _decides(status, identify)), None)
 

@@ -174,3 +174,11 @@ def test_an_old_monitor_is_as_quick_as_a_young_one_and_no_larger(pitch):
     tracemalloc.stop()
     loop.actuator.switch("pressure_drop")
     assert grown < 50_000 and loop.run(1000, is_fault).seq - 65_000 < 65
+
+
+def test_a_gap_may_end_while_the_actuator_still_runs_at_its_limit():
+    loop = closed(bench(plant={"input_rate": 8.0}), command=lambda k: 20.0 * (k > 350))
+    loop.run(300)
+    loop.produce(100)
+    loop.run(600)
+    assert states(loop.statuses) == ["unverified", "healthy"]

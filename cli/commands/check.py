@@ -1,0 +1,34 @@
+"""`probeloop check`"""
+
+from ..options import ConfigPath, Force, Json, ReportPath
+
+
+def command(path: ConfigPath, report: ReportPath = None, force: Force = False, as_json: Json = False) -> None:
+    """Validate a configuration, and predict delay and wear.
+
+    It also names the models that no probe within the limits can tell apart.
+
+    \b
+    Example:
+      probeloop check pitch.toml
+    """
+    from ...runtime import load_config
+    from ...runtime.files import require_free, write_file
+    from ...sim.prediction import COLUMNS, predict
+    from ..output import print_json, print_table, progress, results, warn
+
+    config = load_config(path)
+    if report:
+        require_free(report, force=force)
+    with progress("predicting", len(config.models)) as advance:
+        prediction = predict(config, advance)
+    warn(prediction.warnings)
+    if as_json:
+        print_json(prediction)
+    else:
+        results.print(f"{path} is valid. {prediction.conclusion()}\n", soft_wrap=False)
+        print_table(COLUMNS, prediction.rows())
+    if report:
+        from ...report.check import check_report
+
+        write_file(report, check_report(config, prediction), force=force)
