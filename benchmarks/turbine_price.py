@@ -1,6 +1,6 @@
 """What probing costs and what it finds at partial and at full load, each against the same wind unprobed.
 
-It takes about ten minutes of one core, and goes on where it was interrupted.
+It takes about five minutes of one core, and goes on where it was interrupted.
 """
 
 from importlib.resources import files

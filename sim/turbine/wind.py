@@ -9,6 +9,7 @@ from scipy.fft import irfft, next_fast_len
 from ...models.model import Array
 from ...runtime import InputError
 from ...runtime.logs.reader import read_columns
+from ...runtime.logs.source import LogOptions
 from .machines import Machine
 from .numbers import rows_of_numbers
 
@@ -67,7 +68,7 @@ def read_wind(path: Path, column: str) -> Points:
         times = np.array([row[0] for _, row in rows])
         speeds = np.array([row[1] + sum(row[7:8]) for _, row in rows])  # the eighth column is a gust on top
     else:
-        values, step = read_columns(path, [column])
+        values, step = _read_log(path, column)
         if not step:
             raise InputError(
                 f"{path}: it does not say when each row was taken; add a column `time`, in seconds"
@@ -82,3 +83,13 @@ def read_wind(path: Path, column: str) -> Points:
             f"{path}: the wind runs from {speeds.min():g} to {speeds.max():g}; give m/s, from 0 to {FASTEST_WIND:g}"
         )
     return list(zip((times - times[0]).tolist(), np.maximum(speeds, 0.1).tolist(), strict=True))
+
+
+def _read_log(path: Path, column: str) -> tuple[Array, float | None]:
+    """A row a second is common for wind, so time without a unit is in seconds however large its step."""
+    try:
+        return read_columns(path, [column])
+    except InputError as error:
+        if "--time-unit" not in str(error):
+            raise
+    return read_columns(path, [column], options=LogOptions(time_unit="s"))
