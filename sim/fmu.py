@@ -107,9 +107,7 @@ def open_fmu(config: Config, rest: Array) -> Iterator[FmuPlant]:
             if description.coSimulation is None or description.fmiVersion.startswith("1"):
                 raise InputError(f"{path} is not for co-simulation in FMI 2 or 3; export it as such")
             fmpy.extract(path, folder)
-            instance: Any = fmpy.instantiate_fmu(
-                folder, description, "CoSimulation", logger=_log, require_functions=False
-            )
+            instance: Any = fmpy.instantiate_fmu(folder, description, "CoSimulation", logger=_log)
             stack.callback(instance.freeInstance)
             plant = FmuPlant(config, description, instance, rest)
         stack.callback(_terminate, instance)
