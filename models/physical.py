@@ -175,7 +175,7 @@ def _solved(stretches: Sequence[Stretch], start: Array, fixed: Sequence[int]) ->
         for limit, side in ((_LOW, -np.inf), (_HIGH, np.inf))
     )
     result = least_squares(
-        errors, np.clip(1.0, low, high), bounds=(low, high), ftol=1e-6, gtol=None, max_nfev=30
+        errors, np.clip(1.0, low, high), bounds=(low, high), ftol=1e-5, gtol=None, max_nfev=30
     )
     variance, jacobian = float(np.square(result.fun).mean()) + 1e-24, np.asarray(result.jac)
     deviation = np.zeros(len(start))

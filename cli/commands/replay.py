@@ -1,29 +1,83 @@
 """`probeloop replay`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ..options import ConfigPath, Json
+from .. import fit_options as given
+from ..options import ConfigPath, Force, Json, ReportPath
 
 
 def command(
     path: ConfigPath,
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="Its columns are named as in [plant].")],
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A log with the columns of [plant], or a recording.")
+    ],
     windows: Annotated[bool, typer.Option("--windows", help="Also print each window's verdict.")] = False,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=COL", help="The log's column for a name in [plant]; may repeat."),
+    ] = None,
+    time: given.Time = None,
+    time_unit: given.TimeUnit = None,
+    log_rate: given.LogRate = None,
+    separator: given.Separator = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    report: ReportPath = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Run the monitor on a recorded log.
 
     \b
     Example:
-      probeloop replay rig.toml monday.csv --windows
+      probeloop replay rig.toml monday.csv --report monday.html
     """
-    from ...runtime import load_config
+    from ...runtime import InputError, load_config
+    from ...runtime.files import write_file
+    from ...runtime.logs.source import LogOptions
+    from ...runtime.overview import Overview
     from ...runtime.replay import replay
-    from ..output import print_decision
+    from ..fit_output import print_notes, require_distinct
+    from ..output import notes, print_decision, progress, shown
 
+    if not all("=" in each for each in column or ()):
+        raise InputError("--column takes NAME=COL, such as --column position=CHANNEL1")
+    columns = {name: other for name, _, other in (each.partition("=") for each in column or ())}
+    options = LogOptions(
+        time=time,
+        time_unit=time_unit,
+        log_rate=log_rate,
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+    )
     config = load_config(path)
-    for message in replay(config, log):
-        print_decision(message, config.plant.sample_time, as_json=as_json, windows=windows)
+    require_distinct([report], [path, log], force=force)
+    overview, done = Overview(config, plots=bool(report)), [0.0]
+    with progress("replaying", 1.0) as advance:
+
+        def on_samples(source: Any, seq: int, values: Any) -> None:
+            overview.units = [each.unit for each in source.columns]
+            overview.samples(seq, values)
+            advance(source.done - done[0])
+            done[0] = source.done
+
+        for message in replay(
+            config,
+            log,
+            columns=columns,
+            options=options,
+            on_samples=on_samples,
+            on_note=overview.notes.append,
+        ):
+            overview.message(message)
+            print_decision(message, config.plant.sample_time, as_json=as_json, windows=windows)
+    print_notes(overview.notes)
+    notes.print(shown(overview.conclusion()))
+    if report:
+        from ...report.replay import page
+
+        write_file(report, page(overview, log.name), force=force)

@@ -1,5 +1,6 @@
 """Setting tolerance and thresholds so that the monitor is right about the logs, with a margin."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,6 +15,9 @@ from .writing import rounded
 
 _MARGIN = 2.0  # between a threshold factor that passes the logs and the one that is written
 _DOUBLINGS = 6
+_DISTINCT = (
+    0.8  # the share of right windows below which a narrow tolerance would only find chance differences
+)
 _MOST_WITH_DERIVED = 0.1  # more would make the derived faults overlap health
 
 
@@ -36,24 +40,24 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
             }
         )
 
+    @functools.cache
     def attempt(tolerance: float, factor: float) -> Outcome:
         return try_out(parse_config(tables(tolerance, factor)), data)
 
     factor = models.qualities[0].colour
     unseen = parse_config(tables(0.0, factor, final=False))
-    confusion = try_out(unseen, data).confusion
+    held_out = try_out(unseen, data)
     spread = max(
         measured_tolerance(model, [record for record in data.records if record.name == model.name])
         for model in unseen.models[: len(data.names)]
     )
     advance()
-    tolerance, outcome = _tolerance(
-        spread, data, request, lambda tolerance: attempt(tolerance, _MARGIN * factor)
+    choices = _tolerances(spread, held_out, data, request)
+    margin = 1.0 if models.adequate else _MARGIN
+    tolerance = next(
+        (each for each in choices if _convinces(attempt(each, margin * factor), data)), choices[0]
     )
-    doublings = 0
-    outcome = (
-        outcome if models.adequate and not outcome.mistaken and factor > 1 else attempt(tolerance, factor)
-    )
+    doublings, outcome = 0, attempt(tolerance, factor)
     while outcome.mistaken and doublings < _DOUBLINGS:
         factor, doublings = 2 * factor, doublings + 1
         outcome = attempt(tolerance, factor)
@@ -62,23 +66,21 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
         outcome = attempt(tolerance, factor)
     advance()
     final = tables(tolerance, factor)
-    return Calibrated(final, parse_config(final), outcome._replace(confusion=confusion), spread)
+    return Calibrated(final, parse_config(final), outcome._replace(confusion=held_out.confusion), spread)
 
 
-def _tolerance(
-    spread: float, data: Data, request: Request, attempt: Callable[[float], Outcome]
-) -> tuple[float, Outcome]:
-    """The spread, or less if only that lets the monitor confirm the measured conditions."""
+def _tolerances(spread: float, held_out: Outcome, data: Data, request: Request) -> list[float]:
+    """The spread, then smaller ones in case only they let the monitor confirm conditions that do differ."""
+    if request.tolerance is not None:
+        return [request.tolerance]
     widest = min(spread, _MOST_WITH_DERIVED) if request.derived(data.names) else spread
-    choices = (
-        [widest] if len(data.names) == 1 else [widest, *(t for t in (0.1, LEAST, 0.02, 0.0) if t < widest)]
-    )
-    tried = []
-    for tolerance in choices if request.tolerance is None else [request.tolerance]:
-        tried.append((tolerance, attempt(tolerance)))
-        if len(tried[-1][1].confirmed) == len(data.names):
-            return tried[-1]
-    return tried[0]
+    if len(data.names) == 1 or (held_out.accuracy() or 0.0) < _DISTINCT:
+        return [min(widest, _MOST_WITH_DERIVED)]
+    return [widest, *(each for each in (0.1, LEAST, 0.02, 0.0) if each < widest)]
+
+
+def _convinces(outcome: Outcome, data: Data) -> bool:
+    return len(outcome.confirmed) == len(data.names) and not outcome.mistaken
 
 
 def _decision(models: Models, data: Data, request: Request, factor: float) -> dict[str, Any]:

@@ -66,12 +66,27 @@ def estimate(data: Data, request: Request, advance: Callable[[], None]) -> Model
         mode = next(
             (m for m in (final[0], *simple[:1]) if isinstance(m, SecondOrder)), None
         ) or fit_second_order(first)
-    return Models(trial, final, list(map(quality, trial, fitted, held_out)), mode)
+    qualities = list(map(quality, trial, fitted, held_out))
+    return Models(trial, list(map(_widened, final, qualities)), qualities, mode)
+
+
+def _widened(model: Estimate, found: Quality) -> Estimate:
+    """Confidence intervals assume white errors; others carry less information."""
+    return (
+        model._replace(deviation=model.deviation * found.colour**0.5)
+        if isinstance(model, SecondOrder)
+        else model
+    )
 
 
 def _suffices(simple: Estimate, general: Estimate, stretches: Sequence[Stretch]) -> bool:
     sizes = [float(noise_covariance(model, stretches)[0, 0]) for model in (simple, general)]
-    return sizes[0] <= _SIMPLER * sizes[1]
+    _, low, high = simple.intervals(1.0)["damping"]
+    # A plant that is first order at this sample time leaves frequency and damping without meaning.
+    meaningless = (
+        high > 4 * low and high > 3 and sizes[0] < 0.1 * counted(lambda each: each.y, stretches).var()
+    )
+    return sizes[0] <= _SIMPLER * sizes[1] and not meaningless
 
 
 def _contrasted(

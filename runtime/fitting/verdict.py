@@ -78,10 +78,10 @@ def warnings(fit: Calibrated, models: Models, data: Data) -> list[str]:
         found.append(
             f"a condition has only {fewest} held-out window(s) with motion, so the table is rough; record longer"
         )
-    if (tolerance := fit.config.models[0].tolerance) < fit.spread:
+    if (tolerance := fit.config.models[0].tolerance) < fit.spread and not apart:
         found.append(
             f"the parameters vary, or are uncertain, by {fit.spread:.0%} within the logs, but `tolerance` is {tolerance:g} "
-            "so that the conditions stay apart; the models hold for motion like that in the logs"
+            "to keep the conditions apart; the models hold for motion like that in the logs"
         )
     return found + Monitor(fit.config).warnings
 

@@ -15,6 +15,7 @@ from .names import column
 from .source import Column, extra
 
 Opener = Callable[[IO[bytes], contextlib.ExitStack], list[Channel]]
+_DEEPEST = 8  # structures within structures
 _WIDEST = 1000  # columns of a matrix that may be a table of signals
 
 
@@ -33,7 +34,7 @@ def opener(head: bytes, name: str) -> Opener | None:
     return _openfast if ".outb" in name.lower() else None
 
 
-def _matlab(stream: IO[bytes], _: contextlib.ExitStack) -> list[Channel]:
+def _matlab(stream: Any, _: contextlib.ExitStack) -> list[Channel]:
     from scipy.io import loadmat
 
     variables = loadmat(stream, simplify_cells=True)
@@ -42,17 +43,16 @@ def _matlab(stream: IO[bytes], _: contextlib.ExitStack) -> list[Channel]:
 
 def _hdf5(stream: IO[bytes], stack: contextlib.ExitStack) -> list[Channel]:
     file = stack.enter_context(extra("h5py", "MATLAB v7.3 files").File(stream))
-    return [each for name in file if name[0] != "#" for each in _variable(name, file[name])]
+    return [
+        each for name in file if name[0] != "#" and _holds(file, name) for each in _variable(name, file[name])
+    ]
 
 
 def _variable(name: str, value: Any) -> Iterator[Channel]:
     """A structure's fields are `name.field`, and a matrix's columns `name(:,1)`."""
     if isinstance(value, Mapping):
         for field in value:
-            # A link in HDF5 may lead to another file, or round in a circle.
-            if not hasattr(value, "attrs") or (
-                type(value.get(field, getlink=True)).__name__ == "HardLink" and name.count(".") < 8
-            ):  # pyright: ignore[reportCallIssue]
+            if _holds(value, field) and name.count(".") < _DEEPEST:
                 yield from _variable(f"{name}.{field}", value[field])
     elif isinstance(value, list):
         for index, item in enumerate(value[:_WIDEST], 1):
@@ -70,6 +70,11 @@ def _variable(name: str, value: Any) -> Iterator[Channel]:
         for index in range(min(rows, columns, _WIDEST)):
             place = f"(:,{index + 1})" if rows >= columns else f"({index + 1},:)"
             yield Channel(Column(name + place), partial(_line, value, index, axis), max(rows, columns))
+
+
+def _holds(group: Any, field: str) -> bool:
+    """A link in HDF5 may lead to another file, which is not followed."""
+    return not hasattr(group, "attrs") or type(group.get(field, getlink=True)).__name__ == "HardLink"
 
 
 def _line(matrix: Any, index: int, axis: int) -> tuple[None, Array]:

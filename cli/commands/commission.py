@@ -1,0 +1,99 @@
+"""`probeloop commission`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import fit_options as given
+from ..options import Force, Json, ReportPath, Seed
+
+
+def command(
+    broker: Annotated[
+        str, typer.Option(metavar="URL", help="The MQTT broker, such as mqtt://127.0.0.1:1883.")
+    ],
+    sample_time: Annotated[float, typer.Option(metavar="SECONDS", help="Between the device's samples.")],
+    amplitude: given.Amplitude,
+    rate: given.Rate,
+    out: given.Out,
+    seconds: Annotated[float, typer.Option(help="How long to excite the actuator.")] = 60.0,
+    asset: Annotated[str, typer.Option(metavar="NAME", help="As in the device's topics.")] = "actuator",
+    prefix: Annotated[str, typer.Option(metavar="TOPIC", help="As in the device's topics.")] = "probeloop",
+    inputs: Annotated[
+        list[str] | None,
+        typer.Option("--input", metavar="NAME", help="One for each input. Default: command."),
+    ] = None,
+    outputs: Annotated[
+        list[str] | None,
+        typer.Option("--output", metavar="NAME", help="One for each output. Default: position."),
+    ] = None,
+    input_range: given.InputRange = None,
+    input_rate: given.InputRate = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Keeps the samples. Default: beside CONFIG.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0.1, metavar="SECONDS", help="The longest wait for samples.")
+    ] = 10.0,
+    form: given.Form = "auto",
+    derive: given.Derive = None,
+    tolerance: given.Tolerance = None,
+    probe: given.Probe = False,
+    detect_within: given.DetectWithin = None,
+    seed: Seed = 0,
+    report: ReportPath = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Move a healthy actuator within limits, record it, fit it, and write a configuration.
+
+    \b
+    Example:
+      probeloop commission --broker mqtt://127.0.0.1:1883 --sample-time 0.01 --amplitude 0.5 --rate 4 --out rig.toml
+    """
+    from ...runtime import parse_config
+    from ...runtime.errors import LinkError
+    from ...runtime.files import write_file
+    from ...runtime.fitting.commission import Session, as_csv
+    from ...runtime.fitting.excitation import Excitation
+    from ...runtime.fitting.fit import fit, steps
+    from ...runtime.fitting.request import Excerpt, Request
+    from ..fit_output import deliver, require_distinct
+    from ..live import run_until_stopped
+    from ..output import notes, progress, shown, warn
+
+    request = Request(
+        inputs=inputs or ["command"],
+        outputs=outputs or ["position"],
+        sample_time=sample_time,
+        form=form,
+        derive=derive or (),
+        tolerance=tolerance,
+        tables=given.stated(
+            plant={"input_range": input_range, "input_rate": input_rate},
+            probe={"enabled": probe, "amplitude": amplitude, "rate": rate, "detect_within": detect_within},
+            mqtt={"url": broker, "prefix": prefix, "assets": [asset]},
+        ),
+    )
+    limits = parse_config(request.placeholder(sample_time), path="the options")
+    excitation, log = Excitation(limits, seconds, seed), log or out.parent / f"{out.stem}.csv"
+    require_distinct([out, log, report], [], force=force)
+    notes.print(shown(f"moving {asset} by up to ±{amplitude:g} for {seconds:g} s; stop with Ctrl-C"))
+    try:
+        with progress("exciting", excitation.total) as advance:
+            session = Session(limits, excitation, advance)
+            run_until_stopped(session.run(wait))
+    finally:
+        if excitation.taken:
+            write_file(log, as_csv(limits, excitation), force=force)
+            notes.print(shown(f"the samples are in {log}"))
+    if not excitation.finished:
+        raise LinkError(
+            "stopped early, so no configuration was written; `probeloop fit` can use what was recorded"
+        )
+    warn(session.warnings())
+    excerpts = [Excerpt("healthy", log)]
+    with progress("fitting", steps(excerpts)) as advance:
+        result = fit(excerpts, request, advance)
+    deliver(result, out, report, force=force, as_json=as_json)

@@ -1,0 +1,145 @@
+"""The report of `fit`: how well each model predicts, and whether the conditions can be told apart."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..models.model import frequency_response
+from ..runtime.fitting.fit import Fit, described
+from ..runtime.fitting.residuals import LAGS
+from .figures import label, panels
+from .page import Part, Table, render
+
+_CLOSE_UP = 400  # samples
+
+
+def page(fit: Fit) -> str:
+    confusion = fit.outcome.confusion
+    selections = Table(
+        ["Selected model", *(f"Log of {name}" for name in confusion)],
+        [[model.name, *(row[model.name] for row in confusion.values())] for model in fit.config.models],
+    )
+    warnings: list[Part] = [f"{text[0].upper()}{text[1:]}." for text in fit.warnings]
+    sections: list[tuple[str, list[Part]]] = [
+        ("Warnings", warnings),
+        (
+            "Models",
+            [_models(fit), "Free-run fit and whiteness are those of the held-out quarter of each log."],
+        ),
+        ("Held-out windows with motion", [selections]),
+        *(
+            (
+                f"Free run: {name}",
+                ["The model sees the input alone. Shaded parts were held out.", free_run(fit, index)],
+            )
+            for index, name in enumerate(fit.data.names)
+        ),
+        ("Frequency response", [responses(fit)]),
+        (
+            "Prediction errors",
+            ["The errors of a model that is right stay within the band.", correlations(fit)],
+        ),
+        ("Notes on the logs", [*fit.data.notes]),
+    ]
+    return render("Fit", fit.conclusion, [section for section in sections if section[1]], config=fit.config)
+
+
+def _models(fit: Fit) -> Table:
+    summary, units = fit.summary()["models"], {"natural_frequency": " (rad/s)", "delay": " (s)"}
+    rows = [
+        ["Form", *(model["form"] for model in summary)],
+        *(
+            [
+                key.replace("_", " ").capitalize() + units.get(key, ""),
+                *(described(fit.parameters(k)[key]) for k in range(len(summary))),
+            ]
+            for key in fit.parameters(0)
+        ),
+        ["Noise sd", *(", ".join(f"{value:.3g}" for value in model["noise_sd"]) for model in summary)],
+        [
+            "Free-run fit",
+            *(", ".join(f"{value:.0f}%" for value in model["free_run_fit"]) for model in summary),
+        ],
+        ["Errors", *(f"{'' if m['white'] else 'not '}white (p = {m['whiteness_p']:.2g})" for m in summary)],
+    ]
+    return Table(["", *fit.data.names], rows)
+
+
+def axis_name(name: str, unit: str) -> str:
+    return label(f"{name} ({unit})" if unit and not name.endswith((unit, f"({unit})")) else name)
+
+
+def free_run(fit: Fit, index: int) -> Figure:
+    """Each output over a condition's longest stretch, and close up at its middle."""
+    name, model, plant = fit.data.names[index], fit.models.trial[index], fit.config.plant
+    pairs = [
+        pair
+        for record in fit.data.records
+        if record.name == name
+        for pair in zip(record.runs, record.stretches(), strict=True)
+    ]
+    run, stretch = max(pairs, key=lambda pair: len(pair[0].u))
+    time, response = (run.seq + np.arange(len(run.u))) * plant.sample_time, model.response(stretch)
+    held = np.flatnonzero(run.held_out) if run.held_out.any() else np.arange(len(time))
+    first = max(int(held[len(held) // 3]) - _CLOSE_UP // 2, 0)
+    figure, axes = panels(2 * len(plant.outputs), share_x=False)
+    for k, each in enumerate(axes):
+        output, rows = k // 2, slice(first, first + _CLOSE_UP) if k % 2 else slice(None)
+        each.plot(time[rows], run.y[rows, output], color="0.55", linewidth=0.8, label="measured")
+        each.plot(
+            time[rows], response[rows, output], color="C0", linewidth=0.6 + 0.7 * (k % 2), label="model"
+        )
+        each.fill_between(
+            time[rows],
+            0,
+            1,
+            where=run.held_out[rows].tolist(),
+            transform=each.get_xaxis_transform(),
+            color="C1",
+            alpha=0.13,
+            linewidth=0,
+        )
+        each.set(
+            xlabel="time (s)",
+            ylabel=axis_name(plant.outputs[output], fit.data.units[len(plant.inputs) + output]),
+        )
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def responses(fit: Fit) -> Figure:
+    """From the first input to the first output. Derived faults are dashed."""
+    plant, measured = fit.config.plant, len(fit.data.names)
+    frequencies = np.geomspace(0.003, 2.0, 400)
+    figure, (gain, phase) = panels(2)
+    for index, model in enumerate(fit.config.models):
+        response, style = frequency_response(model, frequencies)[:, 0, 0], "-" if index < measured else "--"
+        hertz, width = frequencies / (2 * np.pi * plant.sample_time), 2.0 if index < measured else 1.1
+        gain.loglog(hertz, np.abs(response), style, linewidth=width, label=label(model.name))
+        phase.semilogx(hertz, np.degrees(np.unwrap(np.angle(response))), style, linewidth=width)
+    gain.set_ylabel(label(f"gain, {plant.outputs[0]}\nper {plant.inputs[0]}"))
+    phase.set(xlabel="frequency (Hz)", ylabel="phase (°)")
+    phase.set_ylim(bottom=max(phase.get_ylim()[0], -400), top=min(phase.get_ylim()[1], 200))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def correlations(fit: Fit) -> Figure:
+    """The autocorrelation of each condition's held-out errors, with the 95% band of white noise."""
+    figure, (axis,) = panels(1)
+    band, outputs = (
+        1.96 / np.sqrt(min(each.samples for each in fit.models.qualities)),
+        fit.config.plant.outputs,
+    )
+    axis.axhspan(-band, band, color="0.88")
+    for name, quality in zip(fit.data.names, fit.models.qualities, strict=True):
+        for output, values in zip(outputs, quality.correlation, strict=True):
+            axis.plot(
+                range(1, LAGS + 1),
+                values,
+                "o-",
+                markersize=3,
+                label=label(f"{name}, {output}" if outputs[1:] else name),
+            )
+    axis.set(xlabel="lag (samples)", ylabel="autocorrelation", xticks=range(0, LAGS + 1, 5))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure

@@ -1,0 +1,86 @@
+"""The report of `replay`: what the monitor decided, over the signals that it saw."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..runtime.overview import Overview, state_of
+from .figures import label, panels
+from .fit import axis_name
+from .page import Part, Table, render
+
+_COLOURS = {
+    "healthy": "#2e8540",
+    "fault": "#c62828",
+    "unknown": "#8e24aa",
+    "stale": "#c99700",
+    "unverified": "#8a96a3",
+}
+
+
+def page(overview: Overview, name: str) -> str:
+    step, several = overview.config.plant.sample_time, overview.asset is not None
+    rows = [
+        [f"{(status.seq or 0) * step:.2f}", *[status.asset] * several, state_of(status), status.reason]
+        for status in overview.statuses
+    ]
+    left_out = overview.states.total() - len(rows)
+    statuses: list[Part] = [Table(["Time (s)", *["Asset"] * several, "Status", "Reason"], rows)]
+    reading = "A window selects the model with the lowest σ̂²; 1 is the healthy model's usual error. Windows at rest are left out."
+    sections: list[tuple[str, list[Part]]] = [
+        (f"Timeline of {overview.asset}" if several else "Timeline", [timeline(overview), reading]),
+        ("Statuses", statuses + [f"{left_out} later ones are not listed."] * bool(left_out)),
+        ("Notes on the log", [*overview.notes]),
+    ]
+    return render(
+        f"Replay of {name}",
+        overview.conclusion(),
+        [each for each in sections if each[1]],
+        config=overview.config,
+    )
+
+
+def timeline(overview: Overview) -> Figure:
+    """The status, each signal, and each model's σ̂², over time."""
+    plant = overview.config.plant
+    names = plant.inputs + plant.outputs if len(overview.signals.first) else ()
+    figure, axes = panels(len(names) + 2)
+    _states(axes[0], overview)
+    numbers, values = overview.signals.curve()
+    for index, name in enumerate(names):
+        axes[1 + index].plot(numbers * plant.sample_time, values[:, index], color="0.3", linewidth=0.6)
+        axes[1 + index].set_ylabel(axis_name(name, overview.units[index]))
+    numbers, values = overview.sigma.curve()
+    for index, model in enumerate(overview.config.models):
+        axes[-1].plot(
+            numbers * plant.sample_time,
+            values[:, index],
+            ".-",
+            markersize=2,
+            linewidth=1,
+            label=label(model.name),
+        )
+    axes[-1].set(
+        xlabel="time (s)", ylabel="σ̂² of each window", yscale="log" if (values > 0).any() else "linear"
+    )
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _states(axis: Axes, overview: Overview) -> None:
+    statuses = [status for status in overview.statuses if status.asset == overview.asset]
+    complete = overview.states.total() == len(overview.statuses)
+    starts = [status.seq or 0 for status in statuses]
+    end = max([overview.end, *overview.sigma.first[-1:], *starts] if complete else starts)
+    rows, step = list(dict.fromkeys(map(state_of, statuses))), overview.config.plant.sample_time
+    for status, start, stop in zip(statuses, starts, [*starts[1:], end], strict=False):
+        colour = _COLOURS[status.state]
+        axis.barh(
+            rows.index(state_of(status)),
+            max(stop - start, 0) * step,
+            0.6,
+            start * step,
+            color=colour,
+            edgecolor=colour,
+        )
+    axis.set_yticks(range(len(rows)), [label(row).replace(": ", ":\n") for row in rows])
+    axis.set_ylim(max(len(rows), 1) - 0.4, -0.6)
