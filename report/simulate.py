@@ -28,12 +28,12 @@ def table(cases: Sequence[Case]) -> Table:
         ]
         return Table([f"{first.runs} runs", ""], rows)
     return Table(
-        ["probe", "median delay (s)", "p95 (s)", "missed", "named", "false alarms", "travel (per s)"],
+        ["probe", "median delay (s)", "p95", "missed", "named", "false\nalarms", "travel\n(per s)"],
         [
             (
                 _name(case, cases),
                 case.median,
-                case.p95,
+                each.delay.p95,
                 each.missed,
                 each.named,
                 each.false_alarms,
@@ -48,12 +48,12 @@ def table(cases: Sequence[Case]) -> Table:
 def delay_figure(cases: Sequence[Case]) -> Figure:
     """The share of runs in which the fault was found, over time; one panel for each size."""
     sizes = list(dict.fromkeys(case.size for case in cases))
-    figure, axes = panels(len(sizes))
+    figure, axes = panels(len(sizes), share_x=False)
     figure.set_figheight(1.2 + 2.3 * len(sizes))
-    known = [delay for case in cases for delay in case.delays if delay is not None]
-    end = 1.05 * max(known, default=1.0) or 1.0
     for size, axis in zip(sizes, axes, strict=True):
-        for case in (case for case in cases if case.size == size):
+        own = [case for case in cases if case.size == size]
+        end = 1.05 * max((delay or 0.0 for case in own for delay in case.delays), default=0.0) or 1.0
+        for case in own:
             delays = sorted(delay for delay in case.delays if delay is not None)
             found = 100 * np.append(np.arange(len(delays) + 1), len(delays)) / len(case.delays)
             axis.step([0, *delays, end], found, where="post", label=case.probe)
@@ -91,8 +91,8 @@ def page(cases: Sequence[Case], config: Config) -> str:
         "Brackets hold 95% confidence intervals; a dash is a bound that needs more runs."
     )
     shares = Table(
-        ["probe", "share found", "share named rightly"],
-        [(_name(case, cases), case.found, case.named) for case in cases],
+        ["probe", "share found", "share named rightly", "p95 of the delay (s)"],
+        [(_name(case, cases), case.found, case.named, case.p95) for case in cases],
     )
     return render(
         f"Simulated fault: {first.fault}",

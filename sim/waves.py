@@ -12,6 +12,7 @@ from .loop import Signal
 
 Probe = Literal["designed", "none", "prbs", "sine"]
 _BIT = 0.44  # of the best period, as for the best bit on the pitch bench
+_OVERDRIVE = 1.25  # a sine whose steepest part the rate limit straightens is larger, and a fairer rival
 
 
 def with_probe(config: Config, probe: Probe) -> Config:
@@ -28,13 +29,15 @@ def baseline(config: Config, probe: Probe, seed: Sequence[int], *, phase: float 
     if probe not in ("prbs", "sine"):
         return None
     period = basis_of(config).onset.period * config.plant.sample_time
-    return prbs(config, _BIT * period, seed) if probe == "prbs" else sine(config, 2 * np.pi / period, phase)
+    if probe == "prbs":
+        return prbs(config, _BIT * period, seed)
+    return sine(config, 2 * np.pi / period, phase, overdrive=_OVERDRIVE)
 
 
-def sine(config: Config, frequency: float, phase: float = 0.0) -> Signal:
-    """The largest sine of that many rad/s. `phase` is in turns."""
+def sine(config: Config, frequency: float, phase: float = 0.0, *, overdrive: float = 1.0) -> Signal:
+    """The largest sine of that many rad/s. `phase` is in turns; `overdrive` multiplies the rate limit."""
     turn = frequency * config.plant.sample_time
-    size = np.minimum(config.limits.amplitude, config.limits.fastest / turn)
+    size = np.minimum(config.limits.amplitude, overdrive * config.limits.fastest / turn)
     return lambda numbers: np.sin(turn * numbers + 2 * np.pi * phase)[:, None] * size
 
 

@@ -20,6 +20,7 @@ from .rotor import RotorTable, read_rotor_table
 from .wind import FASTEST_WIND, Points, read_wind
 
 _VERSION = 1
+_TYPES = {"`float`": "a number", "`int`": "a whole number", "`str`": "text", "`object`": "a table"}
 _Time = Annotated[float, msgspec.Meta(ge=0, le=86400)]
 _Speed = Annotated[float, msgspec.Meta(ge=1, le=FASTEST_WIND)]
 # Up through rated wind (13 m/s), down again, and far enough above it from 2200 s on that lulls stay there.
@@ -134,6 +135,8 @@ def _explained(error: msgspec.ValidationError) -> str:
     if path == "turbine`":
         return f"{place}use one of: {', '.join(MACHINES)}"
     problem = problem.replace(" | null", "").replace("Object missing required field", "add")
+    for code, words in _TYPES.items():
+        problem = problem.replace(code, words)
     return place + problem.replace("Expected", "must be").replace(", got", ", not")
 
 
@@ -142,7 +145,7 @@ def _mean_wind(wind: _WindTable, duration: float, folder: Path) -> Points:
         raise InputError("[wind] has both `mean` and `file`; remove one")
     if wind.file:
         points = read_wind(folder / wind.file, wind.column)
-        if points[-1][0] + points[1][0] < duration * (1 - 1e-9):
+        if 2 * points[-1][0] - points[-2][0] < duration * (1 - 1e-9):
             raise InputError(f"{wind.file} lasts {points[-1][0]:g} s; set `duration` to no more than that")
         return points
     points = ((0.0, wind.mean),) if isinstance(wind.mean, int | float) else wind.mean or _BENCHMARK_WIND

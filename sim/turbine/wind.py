@@ -74,15 +74,15 @@ def read_wind(path: Path, column: str) -> Points:
                 f"{path}: it does not say when each row was taken; add a column `time`, in seconds"
             )
         speeds, times = values[:, 0], np.arange(len(values)) * step
-    known = np.isfinite(speeds)
-    times, speeds = times[known], speeds[known]
+    known = np.isfinite(speeds)  # a gap is bridged by a straight line
+    times, speeds = (times - times[:1])[known], speeds[known]
     if len(times) < 2 or (np.diff(times) <= 0).any():
         raise InputError(f"{path}: give at least two wind speeds, at rising times")
     if speeds.min() < 0 or speeds.max() > FASTEST_WIND:
         raise InputError(
             f"{path}: the wind runs from {speeds.min():g} to {speeds.max():g}; give m/s, from 0 to {FASTEST_WIND:g}"
         )
-    return list(zip((times - times[0]).tolist(), np.maximum(speeds, 0.1).tolist(), strict=True))
+    return list(zip(times.tolist(), np.maximum(speeds, 0.1).tolist(), strict=True))
 
 
 def _read_log(path: Path, column: str) -> tuple[Array, float | None]:
