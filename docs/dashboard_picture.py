@@ -20,17 +20,16 @@ def main() -> None:
         resize(browser, 1280, 1000, scale=1.5)
         browser.get(url)
         see(browser, "#state", "healthy")
-        time.sleep(25)  # to fill the charts
+        time.sleep(20)  # to fill the charts
         click(browser, "Inject pressure_drop")
         see(browser, "#state", "fault: pressure_drop")
-        time.sleep(1)
         picture = Image.open(io.BytesIO(browser.get_screenshot_as_png())).convert("RGB")
         end = browser.execute_script(
             "return document.querySelector('.columns > *').getBoundingClientRect().bottom"
         )
     picture = picture.crop((0, 0, picture.width, round(1.5 * (end + 10))))
     path = Path(__file__).with_name("dashboard.png")
-    picture.quantize(method=Image.Quantize.FASTOCTREE).save(path, optimize=True)
+    picture.quantize(dither=Image.Dither.NONE).save(path, optimize=True)
     print(f"wrote {path}")
 
 

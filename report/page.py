@@ -37,11 +37,11 @@ _PHONE_STYLE = """
 body { font-size: 15px; padding: .6rem } .conclusion { font-size: 1rem; padding: .6rem .7rem }
 table { font-size: .85rem } th, td { padding-right: .6rem }
 .wide, .wide tbody { display: block } .wide tr:first-child { display: none }
-.wide tr { display: block; padding: .4rem 0; border-top: 1px solid #d8dde3 }
-table.wide td { display: flex; gap: 1rem; justify-content: space-between; padding: 0; border: 0; text-align: right;
-  white-space: normal; overflow-wrap: anywhere }
-.wide td::before { content: attr(data-label); flex: none; max-width: 60%; color: #57606a; font-weight: 400; text-align: left }
-.wide td:first-child { font-weight: 600 }
+.wide tr { display: flex; flex-wrap: wrap; gap: 0 1.1rem; padding: .4rem 0 }
+.wide tr + tr + tr { border-top: 1px solid #d8dde3 }
+table.wide td { padding: 0; border: 0; text-align: left; white-space: normal; overflow-wrap: anywhere }
+.wide td::before { content: attr(data-label) " "; color: #57606a; font-weight: 400 }
+.wide td:first-child { flex: 100%; font-weight: 600 }
 """
 _PHONE_LETTERS = 46
 _LIST = re.compile(r"\[\n((?:[^\[\]{}\n]+,\n)+) *\]")

@@ -66,7 +66,7 @@ class Fleet:
                 case [name, "status"] if not payload:
                     self._retire(name)
                 case [name, kind] if is_asset_name(name) and payload and kind in REPORTS + SIGNALS:
-                    if asset := self._asset(name):
+                    if (kind in REPORTS or name in self.followed) and (asset := self._asset(name)):
                         asset.take(kind, payload, now, retained=retained)
         except MessageError as error:
             if self._throttle.allows("malformed"):

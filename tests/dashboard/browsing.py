@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from selenium import webdriver
+from selenium.common import NoSuchElementException, StaleElementReferenceException
 from selenium.webdriver.chrome.service import Service
 from support import COMMAND, program, started, wait_for
 
@@ -61,7 +62,13 @@ def see(driver, selector, words):
 
 def click(driver, label):
     path = f"//*[self::button or self::a][.='{label}' and not(@disabled) and not(@hidden)]"
-    wait_for(lambda: driver.find_elements("xpath", path))[0].click()
+
+    def clicked():
+        with contextlib.suppress(NoSuchElementException, StaleElementReferenceException):  # the page is live
+            driver.find_element("xpath", path).click()
+            return True
+
+    wait_for(clicked)
 
 
 @contextlib.contextmanager

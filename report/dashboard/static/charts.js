@@ -87,7 +87,7 @@ function layout(chart, { axis, zoom }, last) {
     })),
     annotations: labelled(chart.marks, width / 8).map(({ x, state }) => ({
       x, text: state, yref: "paper", y: 1, yanchor: "bottom", yshift: -2, showarrow: false, font: { color: MARKS[state] },
-      xanchor: x > chart.range[1] - width / 12 ? "right" : "center",
+      xanchor: x > chart.range[1] - width / 12 ? "right" : x < chart.range[0] + width / 12 ? "left" : "center",
     })),
   };
 }
