@@ -7,6 +7,7 @@ from importlib.resources import files
 
 from probeloop.report.turbine_campaign import tables
 from probeloop.runtime import load_config
+from probeloop.runtime.config import with_changes
 from probeloop.sim.campaign import Execution
 from probeloop.sim.turbine import parse_scenario
 from probeloop.sim.turbine.study import Case, run_campaign
@@ -28,6 +29,11 @@ def main() -> None:
     at_rest = parse_scenario({"duration": 110, "wind": {"mean": PARTIAL}, "fault": faults})
     probes = ("designed", "none", "prbs", "sine")
     show("Faults at partial load", run_campaign(at_rest, config, runs=SEEDS, probes=probes, execution=one))
+    keen = with_changes(config, decision={"min_motion": 0.0})
+    show(
+        "The same with min_motion = 0",
+        run_campaign(at_rest, keen, runs=SEEDS, probes=("none",), execution=one),
+    )
     cases = run_campaign(
         parse_scenario({"duration": 300}),
         config,

@@ -48,12 +48,11 @@ def test_at_full_load_pitch_faults_are_named_and_others_ignored():
 
 
 def test_at_partial_load_only_probing_finds_actuator_faults():
-    (probed, rows), (passive, still) = traced(AT_REST), traced(AT_REST, probe="none")
+    (probed, rows), (passive, still) = traced(AT_REST), traced({**AT_REST, "duration": 90}, probe="none")
     assert [each.named for each in probed.faults] == [True, True]
     assert [each.delay for each in passive.faults] == [None, None]
     assert {event.state for event in passive.events} == {"unverified"}
     assert not column(still, "reference").any()
-    assert np.array_equal(column(rows, "wind"), column(still, "wind"))
     assert probed.price.energy == pytest.approx(column(rows, "power").sum() * 0.01 / 3.6e6)
     travel = np.abs(np.diff(column(rows, "angle"), axis=0)).sum() / 3 / 12
     assert probed.price.pitch_travel == pytest.approx(travel)
@@ -65,6 +64,13 @@ def test_probes_keep_their_limits_and_cancel_in_sum(probe):
     assert np.abs(probes).max() <= 1 and np.abs(np.diff(probes, axis=0)).max() <= 0.04 + 1e-12
     independent = probes[400:].std() / np.sqrt(3)
     assert probes[400:].mean(axis=1).std() < 0.8 * independent
+
+
+def test_probing_changes_neither_wind_nor_noise():
+    probed, passive = (traced({"duration": 2}, probe=probe)[1] for probe in ("designed", "none"))
+    assert np.array_equal(column(probed, "wind"), column(passive, "wind"))
+    first, second = (column(rows, "sensor_a") - column(rows, "angle") for rows in (probed, passive))
+    assert first == pytest.approx(second, abs=1e-12)
 
 
 def test_with_a_deadline_the_probe_rests_at_zero():
