@@ -38,7 +38,7 @@ def main(assets: int) -> None:
                 client.loop(1)
             cost = (sum(process.cpu_times()[:2]) - before) / (assets * ROUNDS)
             memory = process.memory_info().rss / 1e6
-    monitors, before = [Monitor(config) for _ in range(20)], time.process_time()
+    monitors, before = [Monitor(config) for _ in names], time.process_time()
     for message in messages:
         for each in monitors:
             each.observe(decode(message, Samples))

@@ -2,6 +2,7 @@
 
 The device times each block from sending it to hearing the decision on it: over UDP the answer,
 over MQTT the window that the block ends. The baseline is the same trip with no monitor in it.
+Timing starts once the planner is set up, which the first plan shows.
 """
 
 import json
@@ -40,6 +41,9 @@ def udp(place: Site, config: Path, seconds: float) -> tuple[tuple[float, float],
     subprocess.run(["cc", "-std=c99", "-O2", "-o", rig, *ROOT.glob("deploy/device/*.c"), "-lm"], check=True)
     with monitor(config, "--udp", port):
         options = [f"port={port}", f"sample_time={STEP}", f"block={BLOCK}", f"seconds={seconds}"]
+        while not json.loads(subprocess.check_output([rig, *options, "seconds=2"]))["plans"]:
+            pass
+        time.sleep(1.5)  # until the asset may have a new sender
         found = json.loads(subprocess.check_output([rig, *options]))
     return (found["median_ms"], found["p99_ms"]), found["answered"], found["plans"], found["late_plans"]
 
@@ -70,8 +74,8 @@ def mqtt(place: Site, path: Path, seconds: float, answer: str) -> tuple[tuple[fl
         if topic.endswith("plan"):
             rig.device.receive(plan := decode(payload, Plan))
             plans.append(plan.seq)
-        else:
-            delays.append(now - sent[json.loads(payload)["seq"] // BLOCK])
+        elif (block := json.loads(payload)["seq"] // BLOCK) < len(sent):
+            delays.append(now - sent[block])
 
     client = place.client(f"probeloop/actuator/{answer}", take)
     client.subscribe("probeloop/actuator/plan")
@@ -91,6 +95,8 @@ def main(seconds: float) -> None:
         changes = {"plant": {"sample_time": STEP}, "probe": {"horizon": 500}, "decision": {"window": BLOCK}}
         results = {"UDP": (udp(place, place.config(**changes), seconds), udp_echo(seconds / 2))}
         with monitor(path := place.config(**changes)):
+            while not mqtt(place, path, 2, "window")[2]:
+                pass
             measured = mqtt(place, path, seconds, "window")
         results["MQTT"] = (measured, mqtt(place, path, seconds / 2, "samples")[0])
     for name, (((median, p99), answered, plans, late), (bare_median, bare_p99)) in results.items():

@@ -41,11 +41,11 @@ class Site(NamedTuple):
         path.write_text(tomli_w.dumps(tables))
         return path
 
-    def client(self, topic: str, on_message: Callable[[str, bytes], object]) -> mqtt.Client:
+    def client(self, topic: str, on_message: Callable[[str, bytes], None]) -> mqtt.Client:
         """It works only inside its `loop`."""
         client = mqtt.Client(CallbackAPIVersion.VERSION2)
         client.on_socket_open = lambda _, __, link: _no_delay(link)
-        client.on_message = lambda _, __, message: on_message(message.topic, message.payload)
+        client.on_message = lambda _, __, message: on_message(message.topic, bytes(message.payload))
         client.connect("127.0.0.1", self.port)
         client.subscribe(topic)
         listen(client, time.perf_counter() + 0.2)

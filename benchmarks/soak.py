@@ -12,7 +12,7 @@ from link_parts import monitor, site, tape
 from probeloop.runtime import load_config
 from probeloop.runtime.events import read_events
 
-ASSETS, BLOCK, WINDOW, LIMIT = 4, 2, 100, 1.0  # the journal's limit is in megabytes
+ASSETS, BLOCK, WINDOW, LIMIT = 4, 1, 100, 0.5  # the journal's limit is in megabytes
 
 
 def main(total: int) -> None:

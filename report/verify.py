@@ -47,7 +47,12 @@ def unit_figure(config: Config, unit: Unit) -> Figure:
         (axes[1], "y", plant.outputs),
     ):
         values = np.concatenate([to_array(key, getattr(block, key), len(names)) for block in unit.blocks])
-        panel.plot(times, values, linewidth=1, label=[label(name) for name in names])
+        panel.plot(
+            times,
+            values,
+            linewidth=1,
+            label=[label(f"probe on {name}" if key == "probe" else name) for name in names],
+        )
     for index, amplitude in enumerate(config.limits.amplitude if probed else ()):
         for sign in (1, -1):
             name = "amplitude limit" if (index, sign) == (0, 1) else None

@@ -68,6 +68,7 @@ class Verification:
             config,
             decision={"mode": "identify"},
             probe={"enabled": True},
+            service={"metrics": None},
             mqtt={"assets": assets, "groups": ()},
         )
         self.units = {name: Unit() for name in assets}

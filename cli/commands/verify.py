@@ -32,6 +32,7 @@ def command(
     Example:
       probeloop verify rig.toml --udp 5005 --timeout 30 --junit result.xml
     """
+    from ...runtime import InputError
     from ...runtime.config import with_changes
     from ...runtime.files import require_free, write_file
     from ...runtime.verification import Verification
@@ -42,6 +43,8 @@ def command(
     for output in filter(None, (junit, report)):
         require_free(output, force=force)
     config = live_config(path, broker, udp, lock_step, fmu, values)
+    if asset and config.document.udp.listen and config.mqtt.assets[1:]:
+        raise InputError("UDP numbers the assets by their place in [mqtt] `assets`; leave out --asset")
     config = with_changes(config, mqtt={"assets": [asset], "groups": []}) if asset else config
     test = Verification(config, expect, timeout, enable=enable)
     with progress("probing", None):

@@ -40,7 +40,7 @@ class Asset:
         self.solving = False
         self.paused: str | None = None
         self.rival: tuple[str, float] | None = None  # another monitor that probes it, and when it last spoke
-        self.block = 1
+        self.block = 0
         self._travel = 0.0
         self._probes: list[Any] = []
         self._jumped: int | None = None
@@ -61,7 +61,7 @@ class Asset:
         if samples.probe:
             self._probes += samples.probe[-new:]
         # A device may look for plans only once per block. Each new lead costs a set-up, so change it rarely.
-        config, usual = self.monitor.config, min(len(samples.u), self.block)
+        config, usual = self.monitor.config, min(len(samples.u), self.block or MAX_BLOCK)
         self.block = len(samples.u)
         if config.probe.lead is None and not lock_step:
             wanted = math.ceil(_ROUND_TRIP / config.plant.sample_time) + min(usual, config.probe.horizon)

@@ -9,6 +9,13 @@ from typing import Any
 from amqtt.broker import Broker
 
 
+class _Broker(Broker):
+    async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+        """amqtt 0.12 does this for everybody's subscriptions, and fails if one is added meanwhile."""
+        if any(member is session for member, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 def free_port() -> int:
     """A loopback port that nothing listens on now."""
     with socket.socket() as probe:
@@ -26,7 +33,7 @@ async def embedded_broker() -> AsyncIterator[str]:
         "listeners": {"default": {"type": "tcp", "bind": address}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
     }
-    broker = Broker(settings)
+    broker = _Broker(settings)
     await broker.start()
     try:
         yield f"mqtt://{address}"

@@ -1,16 +1,12 @@
 """An MQTT client with its credentials and TLS, and one clear sentence for each way it fails."""
 
-import asyncio
 import contextlib
-import logging
 import os
 import random
 import socket
 import ssl
-import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self, TypeVar
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -18,79 +14,9 @@ import aiomqtt
 from ..config import Config
 from ..config.links import MqttTable
 from ..errors import InputError
+from .connection import Client
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_PATIENCE = 5.0  # seconds for the broker to answer
-_STALLED = 0.5  # seconds for which the socket has taken nothing
-_T = TypeVar("_T")
-
-
-class _LastError(logging.Logger):
-    """paho tells only its logger why a socket failed."""
-
-    text = ""
-
-    def handle(self, record: logging.LogRecord) -> None:
-        self.text = record.getMessage()
-
-
-class Client(aiomqtt.Client):
-    """Adds what a service needs from the paho client inside: a direct path for messages, and `abort`."""
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        self.last_error = _LastError("mqtt", logging.ERROR)
-        self._drained, self._aborted = time.monotonic(), False
-        super().__init__(*arguments, logger=self.last_error, timeout=_PATIENCE, **options)
-
-    async def __aenter__(self) -> Self:
-        try:
-            return await super().__aenter__()
-        except BaseException:
-            self.abort()  # or a late answer would leave a connection that nobody holds
-            raise
-
-    def deliver_to(self, handler: Callable[[str, bytes, bool], None]) -> None:
-        """Call `handler(topic, payload, old)` as each message is read, so that no queue can grow."""
-        self._client.on_message = lambda _, __, m: handler(m.topic, m.payload, bool(m.retain or m.dup))
-
-    def offer(self, topic: str, payload: bytes) -> bool:
-        """Publish at QoS 0 now or never."""
-        now = time.monotonic()
-        if not self._client.want_write():
-            self._drained = now
-        return now - self._drained < _STALLED and self._client.publish(topic, payload).rc == 0
-
-    async def lost(self) -> None:
-        """Raises `MqttError` when the connection ends."""
-        async for _ in self.messages:
-            pass
-
-    def abort(self) -> None:
-        """End the connection without a goodbye, so that the broker sends the will."""
-        self._aborted = True
-        if isinstance(link := self._client.socket(), socket.socket):
-            with contextlib.suppress(OSError):
-                link.shutdown(socket.SHUT_RDWR)
-        for future in (self._connected, self._disconnected):
-            future.add_done_callback(lambda done: done.cancelled() or done.exception())
-
-    def _on_connect(self, *arguments: Any, **options: Any) -> None:
-        super()._on_connect(*arguments, **options)
-        if self._aborted:  # while its thread was still connecting
-            self.abort()
-
-    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
-        if not self._connected.done():  # aiomqtt would wait for its timeout
-            self._connected.set_exception(aiomqtt.MqttError("it closed the connection without an answer"))
-        super()._on_disconnect(*arguments, **options)
-
-    async def _wait_for(self, fut: Awaitable[_T], timeout: float | None) -> _T:  # noqa: ASYNC109
-        """Before Python 3.12, `asyncio.wait_for` loses a cancellation that meets an acknowledgement."""
-        try:
-            async with asyncio.timeout(timeout or self.timeout):
-                return await (asyncio.shield(fut) if isinstance(fut, asyncio.Future) else fut)
-        except TimeoutError:
-            raise aiomqtt.MqttError("it does not answer") from None
 
 
 class Broker:

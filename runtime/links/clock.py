@@ -22,6 +22,8 @@ async def keep_time(supervisor: Supervisor) -> None:
     tell_systemd("READY=1")
     for tick in itertools.count(1):
         await asyncio.sleep(1 / _TICKS)
+        if supervisor.stopped:  # its last word has been said
+            continue
         now = time.monotonic()
         if now - reviewed >= 1:
             _review(supervisor, now - reviewed)

@@ -1,6 +1,6 @@
 """Whether the monitor keeps up. Probing is the first thing to give up when it does not."""
 
-_BUSIEST = 0.8  # share of the time spent on samples
+_BUSIEST = 0.8  # share of the time spent on samples and plans
 _LATEST = 1.0  # seconds that a message may wait on its way to the monitor
 _SHORTEST_REST, _LONGEST_REST = 3, 300  # calm periods before probing resumes
 
@@ -9,7 +9,7 @@ class Load:
     """Call `review` about once a second. Samples are never dropped here: they wait in the broker."""
 
     def __init__(self) -> None:
-        self.busy = 0.0  # seconds since the last review
+        self.busy = self.planning = 0.0  # seconds since the last review, each added to by its own thread
         self.lag: float | None = None  # the least delay seen since then
         self.share = 0.0
         self.overloaded = False
@@ -20,13 +20,13 @@ class Load:
         self.lag = seconds if self.lag is None else min(self.lag, seconds)
 
     def review(self, elapsed: float) -> None:
-        self.share = self.busy / elapsed
+        self.share = (self.busy + self.planning) / elapsed
         if self.share > _BUSIEST or (self.lag or 0) > _LATEST:
             self._bad, self._calm = self._bad + 1, 0
         else:
             # A long backlog lets echoes through only now and then, so no news is not good news.
             self._bad, self._calm = self._bad if self.lag is None and self._calm < 2 else 0, self._calm + 1
-        self.busy, self.lag = 0.0, None
+        self.busy, self.planning, self.lag = 0.0, 0.0, None
         if self._bad >= 2:
             self.overloaded = True
         elif self.overloaded and self._calm >= self._rest:

@@ -93,7 +93,7 @@ async def metrics_server(supervisor: Supervisor, address: str, *, needs_broker: 
     try:
         return await asyncio.start_server(respond, host, port, limit=8192)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise LinkError(f"cannot serve metrics on {host}:{port} ({cause}); choose another address") from None
 
 

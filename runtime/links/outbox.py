@@ -7,7 +7,7 @@ from ..journal import Journal
 from ..journal_file import Entry
 from ..messages import Insight, Plan, Status, Window, encode
 from .asset import stamped
-from .client import Client
+from .connection import Client
 
 GONE = Status(None, "stale", None, [], "the monitor is not running, or has lost the broker; check it")
 _MOST = 10_000  # statuses

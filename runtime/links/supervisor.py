@@ -50,7 +50,7 @@ class Supervisor:
         self.instance = f"{time.time_ns() // 10**6:011x}-{secrets.token_hex(3)}"  # older ones sort first
         self.counters: Counter[str] = Counter()
         self.assets: dict[str, Asset] = {}
-        self.load, self._stopped = Load(), False
+        self.load, self.stopped = Load(), False
         self._errors: asyncio.Queue[Exception] = asyncio.Queue()
         self.outbox = Outbox(config.mqtt.prefix, journal, self.counters)
         self.on_samples: Callable[[str, Samples], object] = lambda name, samples: None
@@ -69,7 +69,7 @@ class Supervisor:
 
     def samples(self, name: str, block: bytes | Samples) -> None:
         """Decide at once; plan in the other thread, so that the next samples never wait for it."""
-        if self._stopped or (name not in self.assets and not self.watches(name)):
+        if self.stopped or (name not in self.assets and not self.watches(name)):
             return
         began = time.perf_counter()
         try:
@@ -139,7 +139,7 @@ class Supervisor:
     def stop(self) -> None:
         """Bring every probe to zero, and say that nobody watches any more."""
         self._solver.shutdown(wait=False, cancel_futures=True)
-        self._stopped = True
+        self.stopped = True
         for asset in self.assets.values():
             self.pause(asset, "the monitor is stopping", quietly=True)
             asset.excerpts.close()
@@ -185,7 +185,7 @@ class Supervisor:
                 task.solve()
                 return self._commit(asset, task)
             asset.solving = True
-            asyncio.get_running_loop().run_in_executor(self._solver, task.solve).add_done_callback(
+            asyncio.get_running_loop().run_in_executor(self._solver, self._solve, task).add_done_callback(
                 lambda _: self._solved(asset, task)
             )
 
@@ -221,6 +221,11 @@ class Supervisor:
         asset.status, row = status, self.journal.add(status.time or "", asset.name, "status", status)
         self.outbox.put(Entry(row, status))
         return row
+
+    def _solve(self, task: PlanTask) -> None:
+        began = time.thread_time()
+        task.solve()
+        self.load.planning += time.thread_time() - began
 
     def _solved(self, asset: Asset, task: PlanTask) -> None:
         asset.solving = False

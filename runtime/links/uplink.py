@@ -14,7 +14,8 @@ from ..config import as_tables
 from ..errors import LinkError
 from ..messages import About, Presence, encode
 from .asset import stamped
-from .client import Broker, Client, backoff
+from .client import Broker, backoff
+from .connection import Client
 from .outbox import GONE
 from .supervisor import Supervisor
 from .wills import Wills

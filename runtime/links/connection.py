@@ -1,0 +1,92 @@
+"""One MQTT connection: aiomqtt's, with what a service that must stay up needs besides."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any, Self, TypeVar
+
+import aiomqtt
+
+_PATIENCE = 5.0  # seconds for the broker to answer
+_STALLED = 0.5  # seconds for which the socket has taken nothing
+_T = TypeVar("_T")
+
+
+class _LastError(logging.Logger):
+    """paho tells only its logger why a socket failed."""
+
+    text = ""
+
+    def handle(self, record: logging.LogRecord) -> None:
+        self.text = record.getMessage()
+
+
+class Client(aiomqtt.Client):
+    """Adds what a service needs from the paho client inside: a direct path for messages, and `abort`."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self.last_error = _LastError("mqtt", logging.ERROR)
+        self._drained, self._aborted, self._heard = time.monotonic(), False, 0
+        super().__init__(*arguments, logger=self.last_error, timeout=_PATIENCE, **options)
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except BaseException:
+            self.abort()  # or a late answer would leave a connection that nobody holds
+            raise
+
+    def deliver_to(self, handler: Callable[[str, bytes, bool], None]) -> None:
+        """Call `handler(topic, payload, old)` as each message is read, so that no queue can grow."""
+
+        def take(_: object, __: object, message: Any) -> None:
+            self._heard += 1
+            handler(message.topic, message.payload, bool(message.retain or message.dup))
+
+        self._client.on_message = take
+
+    def offer(self, topic: str, payload: bytes) -> bool:
+        """Publish at QoS 0 now or never."""
+        now = time.monotonic()
+        if not self._client.want_write():
+            self._drained = now
+        return now - self._drained < _STALLED and self._client.publish(topic, payload).rc == 0
+
+    async def lost(self) -> None:
+        """Raises `MqttError` when the connection ends."""
+        async for _ in self.messages:
+            pass
+
+    def abort(self) -> None:
+        """End the connection without a goodbye, so that the broker sends the will."""
+        self._aborted = True
+        if isinstance(link := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+        for future in (self._connected, self._disconnected):
+            future.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    def _on_connect(self, *arguments: Any, **options: Any) -> None:
+        super()._on_connect(*arguments, **options)
+        if self._aborted:  # while its thread was still connecting
+            self.abort()
+
+    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
+        if not self._connected.done():  # aiomqtt would wait for its timeout
+            self._connected.set_exception(aiomqtt.MqttError("it closed the connection without an answer"))
+        super()._on_disconnect(*arguments, **options)
+
+    async def _wait_for(self, fut: Awaitable[_T], timeout: float | None) -> _T:  # noqa: ASYNC109
+        """An acknowledgement may queue behind a backlog, so wait for as long as anything else arrives."""
+        answer, heard = asyncio.ensure_future(fut), None
+        try:
+            while heard != (heard := self._heard):
+                if (await asyncio.wait([answer], timeout=timeout or self.timeout))[0]:
+                    return answer.result()
+        finally:
+            if answer is not fut:
+                answer.cancel()
+        raise aiomqtt.MqttError("it does not answer")
