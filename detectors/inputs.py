@@ -1,10 +1,13 @@
 """What the input says about a sample's worth: the actuator may be saturated, or at rest."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..models.model import Array, Model, frequency_response, integrates
+from ..models.model import Array, Model, frequency_response, integrates, observability
 from .bank import KalmanBank
+from .gains import BLOCK
 
 _SETTLED = 200  # samples after which the healthy filter's gain is near enough to its last
 
@@ -22,6 +25,7 @@ class Saturation:
         self._limited = bool(np.isfinite([low, high, step]).any())
         self._last = np.full(len(low), np.nan)
         self._state = self._margin = None
+        self._stops = EndStops(bank.plain[:listed], low, high)
         if not self._limited:
             return
         model = bank.models[0]
@@ -36,6 +40,11 @@ class Saturation:
         """The limited input, and the margin (samples, outputs) if any."""
         if not self._limited:
             return u, None
+        limited, margin = self._limit(u)
+        stop = self._stops.margin(limited)
+        return limited, margin if stop is None else stop if margin is None else margin + stop
+
+    def _limit(self, u: Array) -> tuple[Array, Array | None]:
         steps = np.abs(u - np.concatenate([self._last[None], u[:-1]]))
         if (
             self._state is None
@@ -65,6 +74,37 @@ class Saturation:
 
     def forget(self) -> None:
         self._last = np.full(len(self._low), np.nan)
+
+
+class EndStops:
+    """A position loop that is sent close to the end of its range may hit the stop as it overshoots."""
+
+    def __init__(self, models: Sequence[Model], low: Array, high: Array) -> None:
+        self._ends = np.array([low, high])
+        self._far = np.zeros_like(self._ends)  # how far the command has lately been from each end
+        self._overshoot, self._follows, self._fades = 0.0, np.zeros(0), np.ones((0, 1, 1))
+        if not np.isfinite(self._ends).all() or any(map(integrates, models)):
+            return
+        self._follows = np.isclose(frequency_response(models[0], np.zeros(1))[0], 1, atol=0.02).astype(float)
+        poles = np.abs(np.concatenate([np.linalg.eigvals(model.a) for model in models]))
+        if self._follows.any() and 0.1 < poles.max(initial=0) < 1:
+            self._fades = np.sqrt(poles.max()) ** np.arange(1, BLOCK + 1)[:, None, None]
+            samples = min(int(4 / -np.log(poles.max())) + 10, 5000)
+            steps = [
+                (observability(m.a, m.c, samples) @ m.b).reshape(samples, *m.d.shape).cumsum(0) + m.d
+                for m in models
+            ]
+            self._overshoot = max(float((step * self._follows).max()) - 1 for step in steps)
+
+    def margin(self, u: Array) -> Array | None:
+        """For at most `BLOCK` samples within the range: (samples, outputs), or None."""
+        if self._overshoot <= 0:
+            return None
+        near, fades = np.abs(u[:, None] - self._ends), self._fades[: len(u)]
+        far = np.fmax(np.fmax.accumulate(near / fades), self._far) * fades
+        self._far = far[-1]
+        beyond = np.fmax(2 * self._overshoot * far - near, 0)
+        return beyond.max(axis=1) @ self._follows.T if np.count_nonzero(beyond) else None
 
 
 class CatchUp:

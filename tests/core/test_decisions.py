@@ -230,3 +230,11 @@ def test_a_growing_fault_is_not_named_after_one_that_it_passes(pitch):
     assert loop.monitor.status.state == "fault" and "pressure_drop" not in [
         status.model for status in loop.statuses
     ]
+
+
+def test_an_overshoot_into_the_end_stop_is_not_a_fault():
+    loop = closed(bench(plant={"input_range": [-2.0, 90.0]}), command=lambda k: 40.0 * (k // 300 % 2) - 2)
+    loop.run(1900)
+    assert count_alarms(loop.statuses) == 0
+    loop.actuator.switch("pressure_drop")
+    assert loop.run(1200, is_named).model == "pressure_drop"

@@ -1,0 +1,60 @@
+"""The layers, and what a wheel holds."""
+
+import ast
+import importlib
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from support import ROOT
+
+MAY_IMPORT = {
+    "models": set(),
+    "detectors": {"models"},
+    "design": {"models"},
+    "runtime": {"models", "detectors", "design"},
+    "sim": {"models", "detectors", "design", "runtime"},
+    "report": {"models", "detectors", "design", "runtime", "sim"},
+    "cli": {"models", "detectors", "design", "runtime", "sim", "report"},
+}
+
+
+def files_of(package):
+    return [path for path in (ROOT / package).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_a_package_imports_only_the_layers_below_it_and_relatively(package):
+    for path in (ROOT / package).rglob("*.py"):
+        folders = path.relative_to(ROOT).parts[:-1]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("probeloop") for alias in node.names), path
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level or not node.module.startswith("probeloop"), path
+                if node.level > len(folders):
+                    assert node.module.split(".")[0] in MAY_IMPORT[package] | {package}, path
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_every_public_name_exists_and_is_documented(package):
+    module, reference = importlib.import_module(f"probeloop.{package}"), (ROOT / "docs/api.md").read_text()
+    for name in module.__all__:
+        assert getattr(module, name) and f"`{name}" in reference
+
+
+def test_the_wheel_holds_every_source_and_data_file(tmp_path):
+    for package in MAY_IMPORT:
+        shutil.copytree(ROOT / package, tmp_path / package)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
+    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
+
+    held = {name for name in zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))).namelist() if "dist-info" not in name}
+
+    assert held == {f"probeloop/{path.relative_to(ROOT).as_posix()}" for each in MAY_IMPORT for path in files_of(each)}
+    assert all(name.replace("__init__.py", "py.typed") in held for name in held)
