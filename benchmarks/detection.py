@@ -41,7 +41,7 @@ def pitch() -> None:
     config = scenario()
     fixed = {
         "square": waves.square(config, 11),
-        "sine": waves.sine(config, 10),
+        "sine": waves.sine(config, 10, overdrive=1.25),
         "prbs": waves.prbs(config, 0.25),
     }
     compare("pitch", config, 400, fixed)
