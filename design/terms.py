@@ -57,6 +57,7 @@ class Outlook(NamedTuple):
     start: Array  # (inputs,): the probe just before the new plan
     previous: Array  # (any, inputs): what the last plan would do from there
     others: Array | None = None  # (knots, inputs): the sum of the probes that this one should cancel
+    past: Array | None = None  # (budget's memory, inputs): the probe up to `start`, where a budget counts it
 
 
 class Terms(NamedTuple):

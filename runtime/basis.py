@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design.budget import Budget
 from ..design.onset import onset
 from ..design.planner import Planner, choose_grid
 from ..design.survey import Ensemble, survey
@@ -15,6 +16,9 @@ from ..detectors.hypotheses import Hypotheses, Settings
 from ..detectors.windows import WindowModels
 from ..models.noise import per_channel
 from .config import Config
+from .config.probe import budgets
+from .overdraft import Overdraft
+from .playback import stored_signal
 
 _HOPELESS = 200_000  # samples; a pair that takes longer than this to tell apart is not worth probing for
 _SHARED: "weakref.WeakKeyDictionary[Config, Basis]" = weakref.WeakKeyDictionary()
@@ -62,6 +66,11 @@ class Basis:
             confidence=decision.confidence if decision.mode == "identify" else None,
         )
         self._ensemble = Ensemble(self.hypotheses.bank.models, self.hypotheses.spread)
+        spent = budgets(probe, config.plant)
+        self.budget = Budget(config.models, probe.horizon, **spent) if spent else None
+        self.overdraft = Overdraft(config, self.budget.memory) if self.budget else None
+        self.stored = stored_signal(config, self.budget) if probe.signal else None
+        self._probe, self._decision = probe, decision
         self._grids: dict[int, Grid] = {}
         self._lookaheads: weakref.WeakValueDictionary[Grid, Lookahead] = weakref.WeakValueDictionary()
         self._lock = threading.Lock()
@@ -86,7 +95,18 @@ class Basis:
                 self._ensemble, grid
             )
             lookahead = self._latest  # kept for the next monitor, also when this one is gone
-        return Planner(lookahead, self.limits, self.survey, self.onset, self.foresight)
+        parts, probe = (lookahead, self.limits, self.survey, self.onset, self.foresight), self._probe
+        if not (probe.objective or self.budget or probe.planner == "relaxation"):
+            return Planner(*parts)
+        from ..design.criteria import Criterion, CriterionPlanner, margins  # loads the whole toolbox
+
+        margin = margins(
+            self.hypotheses.bank.plain, grid.samples, self._decision.alpha, self._decision.sigma_bar
+        )
+        criterion = Criterion(
+            probe.objective == "average", probe.planner == "relaxation", self.budget, margin
+        )
+        return CriterionPlanner(*parts, criterion)
 
     def warnings(self) -> list[str]:
         """What the limits cannot deliver, and what would."""
@@ -97,6 +117,11 @@ class Basis:
             "and tolerances; raise `amplitude` and `rate`, lower `tolerance`, or merge the two"
             for a, b in self.inseparable()
         ]
+        if self.deadline is not None and (self.budget or self.stored is not None):
+            found.append(
+                "`detect_within` is planned for a probe that only `amplitude` and `rate` hold back; "
+                "with a `signal`, a norm or an output limit, measure the delay with `probeloop simulate`"
+            )
         needed = self.late(self.slowest)
         if self.deadline is not None and needed > self.deadline:
             # Evidence grows with the square of the probe, but the actuator needs time to answer.

@@ -11,6 +11,7 @@ from scipy.io import savemat
 
 from ..design import Design, Problem
 from .config import Config
+from .playback import column_name
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".mat", ".png")
@@ -64,11 +65,6 @@ def as_csv(config: Config, design: Design) -> str:
     for sample, values in enumerate(design.input.tolist()):
         writer.writerow([f"{sample * config.plant.sample_time:.12g}", *values])
     return text.getvalue()
-
-
-def column_name(name: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return "'" + name if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
 
 
 def as_mat(config: Config, problem: Problem, design: Design) -> bytes:

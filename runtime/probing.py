@@ -19,6 +19,7 @@ from .effort import Demand, Effort, Policy
 from .expectation import Expectation
 from .guard import Guard
 from .messages import Plan, to_signal
+from .playback import completed
 from .throttle import Throttle
 from .timeline import Timeline
 
@@ -37,6 +38,7 @@ class PlanTask:
     planner: Callable[[], Planner]
     least_move: Array
     hold: int  # samples for which a plan stays at its last value
+    stored: Array | None = None  # a fixed test, to be played in place of any design
     values: Array | None = None
     settles: int = 0  # samples until a move has brought its evidence
     failure: str = "it was never run"
@@ -53,6 +55,8 @@ class PlanTask:
         effort, goal, evidence = self.demand
         if effort is Effort.REST:
             return np.zeros((0, len(self.outlook.start)))
+        if self.stored is not None:
+            return self.stored
         if effort is Effort.HOLD:
             return np.tile(self.outlook.start, (self.hold, 1))
         if effort is Effort.MOVE and (
@@ -69,7 +73,11 @@ class Probing:
     def __init__(self, config: Config, basis: Basis, counters: Counter[str]) -> None:
         self._basis, self._counters, self._horizon = basis, counters, config.probe.horizon
         self._guard, self._throttle = Guard(config), Throttle()
-        self._policy = Policy(basis, config.probe.hold_cost * config.plant.sample_time)
+        from_rest = basis.budget or basis.stored is not None
+        self._policy = Policy(
+            basis, np.inf if from_rest else config.probe.hold_cost * config.plant.sample_time
+        )
+        self._memory = basis.budget.memory if basis.budget else 0
         self._planner = lru_cache(maxsize=1)(basis.planner)
         self._revision = 0
         self._block = 1
@@ -82,6 +90,7 @@ class Probing:
         self._timeline = Timeline(len(self._basis.limits.amplitude))
         self._expectation = Expectation(len(self._basis.limits.amplitude))
         self._effort, self._since, self._settled, self._expires = Effort.REST, 0, 0, 0
+        self._playing = False
         self._revision += 1
 
     def interrupt(self) -> None:
@@ -107,17 +116,27 @@ class Probing:
         at_rest = demand.effort is Effort.HOLD and not start.any()
         if at_rest or not self._expectation.known or not room.holds(start):
             demand = Demand(Effort.REST)
-        if not self._due(demand.effort, last, seq, grid.spacing, room.holds(probe[lead:])):
+        fits = room.holds(probe[lead:])
+        past = self._timeline.between(seq - self._memory, seq) if self._memory else None
+        if (stored := self._basis.stored) is not None and self._timeline.end > seq:
+            # A fixed test runs to its end unless it must stop, and the next starts from rest.
+            if not self._playing or (allowed and fits and self._expectation.known):
+                return None
+            demand = Demand(Effort.REST)
+        elif stored is not None:
+            if demand.effort is Effort.REST or not self._playable(stored, room, past):
+                return None
+        elif not self._due(demand.effort, last, seq, grid.spacing, fits):
             return None
         state = diagnosis.mode.filtering.state
         others = self._others(lead + grid.spacing * np.arange(1, grid.knots + 1) - 1) if self.peers else None
         outlook = Outlook(
-            state.mean[:, :, 0], state.factor, command, probe[1:lead], start, probe[lead:], others
+            state.mean[:, :, 0], state.factor, command, probe[1:lead], start, probe[lead:], others, past
         )
         hold = max(self._horizon, 4 * (self._block + lead))
         planner = partial(self._planner, grid)
         return PlanTask(
-            seq, self._revision, demand, outlook, room, planner, self._basis.settings.min_motion, hold
+            seq, self._revision, demand, outlook, room, planner, self._basis.settings.min_motion, hold, stored
         )
 
     def commit(self, task: PlanTask, last: int) -> Plan | None:
@@ -133,10 +152,13 @@ class Probing:
         if not np.isfinite(end).all() or (np.abs(end) > limits.amplitude).any():
             return self._refuse("unsafe_plans", "a plan ends outside `amplitude`")
         values = np.concatenate([task.values, run_out(end, limits, outlook.command, lead + len(task.values))])
-        path = outlook.command.path(lead - 1, len(values) + 1)
-        if objection := self._guard.objection(values, outlook.start, path):
+        values, objection = (
+            self._afforded(values, outlook) if self._memory else (values, self._objection(values, outlook))
+        )
+        if objection:
             return self._refuse("unsafe_plans", f"the guard stopped a plan that {objection}")
-        self._timeline.replace(task.seq, values, last)
+        self._timeline.replace(task.seq, values, last - self._memory)
+        self._playing = task.demand.effort is not Effort.REST
         self._revision += 1
         self._effort = (
             Effort.PRESS if task.demand.effort is Effort.MOVE and not task.settles else task.demand.effort
@@ -145,6 +167,38 @@ class Probing:
         self._settled = task.seq - lead + task.settles
         self._counters["plans"] += 1
         return Plan(task.seq, to_signal(values))
+
+    def _objection(self, values: Array, outlook: Outlook) -> str | None:
+        path = outlook.command.path(len(outlook.committed), len(values) + 1)
+        return self._guard.objection(values, outlook.start, path)
+
+    def _afforded(self, values: Array, outlook: Outlook) -> tuple[Array, str | None]:
+        """As much of the plan as the budget allows, and the guard's objection to that."""
+        basis, past = self._basis, outlook.past
+        assert basis.budget and basis.overdraft and past is not None
+        if objection := self._objection(values, outlook):
+            return values, objection
+        values = basis.budget.blend(past, outlook.previous, values)[0]
+        if self._objection(values, outlook):
+            # The command has moved into the standing plan's way, and the actuator's own limits come first.
+            values = run_out(outlook.start, basis.limits, outlook.command, len(outlook.committed) + 1)
+            if objection := basis.overdraft.objection(past, outlook.previous, values):
+                self._warn("overdrawn_plans", f"the command leaves only a way back to zero that {objection}")
+            return values, self._objection(values, outlook)
+        return values, basis.overdraft.objection(past, outlook.previous, values)
+
+    def _playable(self, stored: Array, room: Corridor, past: Array | None) -> bool:
+        """Whether the whole fixed test fits now. It waits rather than be bent."""
+        steps = np.diff(stored, axis=0, prepend=0)
+        if not room.holds(stored) or (steps > room.up).any() or (-steps > room.down).any():
+            self._warn("postponed_tests", "the stored `signal` waits, as the command leaves it no room")
+            return False
+        budget, limits = self._basis.budget, self._basis.limits
+        return (
+            budget is None
+            or past is None
+            or budget.blend(past, stored[:0], completed(stored, limits))[1] == 1
+        )
 
     def _others(self, ahead: Array) -> Array:
         """The peers' probes in sum, that many samples after the last one."""
@@ -168,6 +222,9 @@ class Probing:
         return effort is Effort.PRESS or last >= self._settled
 
     def _refuse(self, counter: str, problem: str) -> None:
+        self._warn(counter, f"{problem}; the last safe plan runs out")
+
+    def _warn(self, counter: str, text: str) -> None:
         self._counters[counter] += 1
         if self._throttle.allows(counter):
-            _LOG.warning("%s; the last safe plan runs out (%d so far)", problem, self._counters[counter])
+            _LOG.warning("%s (%d so far)", text, self._counters[counter])

@@ -4,6 +4,7 @@ No step makes a point worse, and each point keeps the true limits. All starts ge
 only the leaders go on to the end.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,10 +19,13 @@ from .starts import directions
 
 # (runners, steps for each) in each round. Short horizons are cheap, and their local optima differ most.
 _ROUNDS = ((8, 2), (3, 3), (1, 60))
+_WIDE_ROUNDS = ((30, 3), (8, 5), (2, 60))
 _SHORT_ROUNDS = ((48, 2), (12, 4), (4, 100))
+_NEIGHBOUR_ROUNDS = ((16, 2), (3, 100))
 _SHORT = 24
 _SETTLED = 2e-5  # relative gain of a step
 _MOMENTUM = 0.8
+_MERGED = 0.25  # relative distance
 
 
 @dataclass(eq=False)
@@ -37,28 +41,36 @@ class Ascent:
         self._program, self._anchor = program, anchor(program)
         self._typical = self._anchor
 
-    def explore(self, seed: int) -> Array:
+    def explore(self, seed: int, *, wide: bool = False) -> Array:
         """The best point reached from starts of its own."""
         program = self._program
         if not len(program.gain):
             point = smallest(program.costs, program.limits, program.variables)
-            return self.improve((self._anchor if point is None else point)[:, None], ())
+            return self.improve((self._anchor if point is None else point)[:, None], ((1, 0),))
         found = directions(program, np.random.default_rng(seed), 60)
-        rounds = _SHORT_ROUNDS if program.variables <= _SHORT else _ROUNDS
-        return self.improve(self._anchor[:, None] + found, rounds)
+        if program.variables > _SHORT:
+            return self.improve(self._anchor[:, None] + found, _WIDE_ROUNDS if wide else _ROUNDS)
+        best = self.improve(self._anchor[:, None] + found, _SHORT_ROUNDS, alike=0.7)
+        # A neighbouring optimum often differs in the sign of one stretch, which no tangent can see.
+        index, ends = np.arange(program.variables)[:, None], np.triu_indices(program.variables + 1)
+        signs = np.where((ends[0] <= index) & (index < ends[1]), -1.0, 1.0)
+        return self.improve(best[:, None] * signs, _NEIGHBOUR_ROUNDS, alike=0.999)
 
-    def improve(self, starts: Array, rounds: tuple[tuple[int, int], ...] = _ROUNDS) -> Array:
+    def improve(
+        self, starts: Array, rounds: tuple[tuple[int, int], ...] = _ROUNDS, alike: float = 0.9
+    ) -> Array:
         """The best point reached from these columns, which need not be feasible."""
         points, merits = search(self._program, self._anchor, starts - self._anchor[:, None])
-        runners = [_Runner(points[:, k], merits[k]) for k in _distinct(points, merits, rounds)]
+        runners = [_Runner(points[:, k], merits[k]) for k in _distinct(points, merits, rounds[0][0], alike)]
         self._typical = runners[0].point
         for count, steps in rounds:
             runners = runners[:count]
-            for runner in runners:
-                for _ in range(steps):
-                    if not runner.settled:
-                        self._advance(runner)
-            runners.sort(key=lambda runner: -_rounded(runner.merit))
+            for _ in range(steps):
+                if not (running := [runner for runner in runners if not runner.settled]):
+                    break
+                for runner in running:
+                    self._advance(runner)
+                runners = _apart(runners)
         best = runners[0]
         if best.merit < 0:
             raise OutOfReach(f"the best input found reaches V = {max(best.merit + 1, 0):.3g} of the 1 needed")
@@ -101,13 +113,24 @@ def _rounded(merit: float) -> float:
     return float(f"{merit:.7g}")
 
 
-def _distinct(points: Array, merits: Array, rounds: tuple[tuple[int, int], ...]) -> list[int]:
-    """The best starts that do not point the same way."""
+def _apart(runners: list[_Runner]) -> list[_Runner]:
+    """In order of merit, without those that have come up behind a better one."""
+    kept: list[_Runner] = []
+    for runner in sorted(runners, key=lambda runner: -_rounded(runner.merit)):
+        near = _MERGED * np.linalg.norm(runner.point)
+        if all(np.linalg.norm(runner.point - other.point) > near for other in kept):
+            kept.append(runner)
+    return kept
+
+
+def _distinct(points: Array, merits: Array, count: int, alike: float) -> list[int]:
+    """The best starts that do not point the same way. `alike` is a cosine, relaxed if too few are left."""
     unit = points / (np.linalg.norm(points, axis=0) + 1e-300)
     chosen: list[int] = []
-    for index in sorted(range(len(merits)), key=lambda index: -_rounded(merits[index])):
-        if (np.abs(unit[:, index] @ unit[:, chosen]) < 0.9).all():
+    order = sorted(range(len(merits)), key=lambda index: -_rounded(merits[index]))
+    for most, index in itertools.product((alike, 0.97), order):
+        if index not in chosen and (np.abs(unit[:, index] @ unit[:, chosen]) < most).all():
             chosen.append(index)
-            if len(chosen) >= (rounds[0][0] if rounds else 1):
+            if len(chosen) >= count:
                 break
     return chosen

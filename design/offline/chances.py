@@ -60,7 +60,7 @@ class Chances:
     @cached_property
     def _noise(self) -> Array:
         rows = self._comparison.gain.shape[1]
-        return np.random.default_rng(0).standard_normal((rows, min(_NUMBERS // rows, 200_000)))
+        return np.random.default_rng(0).standard_normal((rows, min(_NUMBERS // rows, 50_000)))
 
     def _sampled(self, true: int, u: Array, test: Test) -> Array:
         """Which ways each draw goes wrong, (models, draws). The part of |z|² without u is computed once."""

@@ -24,15 +24,14 @@ class Comparison:
 
     def __init__(self, models: Sequence[Model], horizon: int, alpha: float, sigma_bar: float) -> None:
         self.pairs = list(itertools.combinations(range(len(models)), 2))
-        self.forced, self.free, self.factor = zip(
-            *(_moments(model, horizon) for model in models), strict=True
-        )
-        rows, columns = self.forced[0].shape
+        forced, self.free, self.factor = zip(*(_moments(model, horizon) for model in models), strict=True)
+        rows, columns = forced[0].shape
+        self.pulses = np.array([each[:, : models[0].inputs] for each in forced])  # all that G repeats
         self.gain = np.empty((len(self.pairs), rows, columns))  # Ḡ
         self.offset, self.spread = np.empty((2, len(self.pairs), rows))  # η, and the diagonal of Σ̃
         for pair, (i, j) in enumerate(self.pairs):
             basis, self.spread[pair] = _principal(self.whiten(j, self.factor[i]))
-            self.gain[pair] = basis.T @ self.whiten(j, self.forced[i] - self.forced[j])
+            self.gain[pair] = basis.T @ self.whiten(j, forced[i] - forced[j])
             self.offset[pair] = basis.T @ self.whiten(j, self.free[i] - self.free[j])
         length = rows + np.array([model.initial_order for model in models])  # Tₙ
         variance = np.array([_log_variance(*each) for each in zip(models, self.factor, strict=True)])
@@ -49,7 +48,11 @@ class Comparison:
 
     def means(self, u: Array) -> Array:
         """Each model's noise-free output, (models, rows)."""
-        return np.array([forced @ u + free for forced, free in zip(self.forced, self.free, strict=True)])
+        means, (_, rows, inputs) = np.array(self.free), self.pulses.shape
+        samples = u.reshape(-1, inputs)
+        for first, values in zip(range(0, rows, rows // len(samples)), samples, strict=True):
+            means[:, first:] += self.pulses[:, : rows - first] @ values
+        return means
 
     def gaps(self, u: Array) -> Array:
         """μ̃ = Ḡu + η, (pairs, rows)."""

@@ -35,36 +35,40 @@ class Stepper:
         self._rows = sparse.vstack([rows for rows, _, _ in blocks], "csr")
         self._sides = np.concatenate([sides for _, sides, _ in blocks])
         self._cones = [cone for _, _, cone in blocks]
-        self._pattern: tuple[Any, Array] | None = None
+        self._solver: Any = None
 
     def step(self, slopes: Array, intercepts: Array) -> Array | None:
         """The best x when the terms are slopes x + intercepts, or None if there is none."""
         slopes = slopes * self._scale
         level = 1.0 if self._least else (np.abs(slopes).sum(axis=1) + np.abs(intercepts)).min() or 1.0
         sides = np.concatenate([intercepts / level - self._least * (1 + _SLACK), self._sides])
-        cones = [_CLARABEL.NonnegativeConeT(len(slopes)), *self._cones]
+        if self._solver is None:
+            self._solver = self._set_up(-slopes / level, sides)
+        else:
+            self._values[self._places] = -slopes.T.ravel() / level
+            self._solver.update(A=self._values.tolist(), b=sides.tolist())
+        result = self._solver.solve()
+        x = np.array(result.x[: self._count]) * self._scale
+        return None if "Infeasible" in str(result.status) or not np.isfinite(x).all() else x
+
+    def _set_up(self, tangents: Array, sides: Array) -> Any:
+        """The tangents' rows go above the limits'. Only their values change from step to step."""
+        top = np.zeros((len(tangents), self._width))
+        top[:, : self._count], top[:, self._count] = 1.0, not self._least
+        matrix: Sparse = sparse.vstack([sparse.csr_matrix(top), self._rows], "csc")
+        matrix.sort_indices()
+        self._values, self._places = matrix.data, np.flatnonzero(matrix.indices < len(top))[: tangents.size]
+        self._values[self._places] = tangents.T.ravel()
         linear = np.zeros(self._width)
         linear[self._count] = 1.0 if self._least else -1.0
         settings = _CLARABEL.DefaultSettings()
         settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+        settings.presolve_enable = False  # it would forbid updates
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
         settings.iterative_refinement_enable = self._width > self._count + 1
+        cones = [_CLARABEL.NonnegativeConeT(len(top)), *self._cones]
         no_square = sparse.csc_matrix((self._width, self._width))
-        matrix = self._matrix(-slopes / level)
-        result = _CLARABEL.DefaultSolver(no_square, linear, matrix, sides, cones, settings).solve()
-        x = np.array(result.x[: self._count]) * self._scale
-        return None if "Infeasible" in str(result.status) or not np.isfinite(x).all() else x
-
-    def _matrix(self, tangents: Array) -> Sparse:
-        """The tangents' rows above the limits'. Only their values change from step to step."""
-        if self._pattern is None:
-            top = np.zeros((len(tangents), self._width))
-            top[:, : self._count], top[:, self._count] = 1.0, not self._least
-            matrix: Sparse = sparse.vstack([sparse.csr_matrix(top), self._rows], "csc")
-            self._pattern = matrix, np.flatnonzero(matrix.indices < len(tangents))[: tangents.size]
-        matrix, places = self._pattern
-        matrix.data[places] = tangents.T.ravel()
-        return matrix
+        return _CLARABEL.DefaultSolver(no_square, linear, matrix, sides, cones, settings)
 
     def _blocks(self, limit: Limit, first: int, level: float | None) -> list[tuple[Sparse, Array, Any]]:
         """(A, b, cone) with b − A z in the cone. A cost is at most `level` × t, and a limit at most 1."""

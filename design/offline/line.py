@@ -12,7 +12,7 @@ from .program import Program
 from .signals import Limit
 
 INSIDE = 1e-9  # stay clear of each constraint by more than rounding can add
-_GRID = np.linspace(0, 1, 33)[:, None]
+_GRID = np.linspace(0, 1, 17)[:, None]
 
 
 class Parabolas(NamedTuple):
@@ -37,41 +37,47 @@ class Parabolas(NamedTuple):
 
 
 def search(program: Program, base: Array, directions: Array) -> tuple[Array, Array]:
-    """The best point on each line, as columns, and its merit: −∞ where the line misses the limits."""
+    """The best point on each line, as columns, and its merit.
+
+    The merit is V, or with a cost its inverse. It is negative while V ≥ 1 is not met, and −∞ off the limits.
+    """
     with np.errstate(all="ignore"):
         slopes, gaps = program.gain @ directions, program.gaps(base[:, None])
         terms = Parabolas(*((a * b).sum(axis=1) for a, b in ((slopes, slopes), (slopes, gaps), (gaps, gaps))))
         low, high = _parabolas(program.limits, base, directions).below(1 - INSIDE)
         low, high = low.max(axis=0, initial=-np.inf), high.min(axis=0, initial=np.inf)
-        costs = _parabolas(program.costs, base, directions)
-        if program.costs:  # the cost is convex, so its best lies at its own minimum or where a term reaches 1
-            steps = np.vstack([*terms.below(1 + INSIDE), _lowest(costs), low, high])
+        if program.costs:
+            steps, merit = _cheapest(terms, _parabolas(program.costs, base, directions), low, high)
         else:  # the least of convex terms peaks at an end, or where two cross
-            steps = low + _GRID * (high - low)
-        steps = np.clip(steps, low, high)
-        steps = np.where(np.isfinite(steps), steps, np.clip(0, low, high))
-        merit = np.array(
-            [
-                program.merit(
-                    terms.at(step).min(axis=1, initial=np.inf), costs.at(step).max(axis=1, initial=0)
-                )[0]
-                for step in steps[:, None]
-            ]
-            if program.costs
-            else terms.at(steps).min(axis=1)
-        )
+            steps = _between(low + _GRID * (high - low), low, high)
+            merit = terms.at(steps).min(axis=1)
     merit = np.where((low <= high) & ~np.isnan(merit), merit, -np.inf)
     best = merit.argmax(axis=0), np.arange(directions.shape[1])
     return base[:, None] + np.nan_to_num(steps[best]) * directions, merit[best]
 
 
+def _cheapest(terms: Parabolas, costs: Parabolas, low: Array, high: Array) -> tuple[Array, Array]:
+    """The cost is convex, so its best lies at its own minimum, at an end, or where a term reaches 1."""
+    steps = _between(np.vstack([*terms.below(1 + INSIDE), _lowest(costs), low, high]), low, high)
+    merits = []
+    for step in steps[:, None]:  # one at a time, as there may be hundreds of terms
+        reached = terms.at(step)[0].min(axis=0, initial=np.inf)
+        merits.append(np.where(reached >= 1, 1 / (costs.at(step)[0].max(axis=0) + 1e-300), reached - 1))
+    return steps, np.array(merits)
+
+
+def _between(steps: Array, low: Array, high: Array) -> Array:
+    return np.minimum(np.maximum(np.where(np.isfinite(steps), steps, 0), low), high)
+
+
 def _parabolas(limits: tuple[Limit, ...], base: Array, directions: Array) -> Parabolas:
-    parts = [np.zeros((3, 0, directions.shape[1]))]
+    lines = directions.shape[1]
+    parts = [(np.zeros((0, lines)), np.zeros((0, lines)), np.zeros((0, 1)))]
     for limit in limits:
-        slope, value = limit.signal.linear(directions), limit.signal.at(base[:, None])
-        products = np.broadcast_arrays(slope * slope, slope * value, value * value)
-        parts.append(np.array([limit.summed(product) for product in products]))
-    return Parabolas(*np.concatenate(parts, axis=1))
+        both = limit.signal.linear(np.column_stack([directions, base]))
+        slope, value = both[:, :lines], both[:, lines:] + limit.signal.offset[:, None]
+        parts.append((limit.summed(slope * slope), limit.summed(slope * value), limit.summed(value * value)))
+    return Parabolas(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _lowest(costs: Parabolas) -> Array:

@@ -115,11 +115,9 @@ class Problem:
     @cached_property
     def _unit(self) -> Array:
         """u = unit × x, where x is as large as the outputs that it causes, in units of their noise."""
-        comparison, inputs = self._comparison, len(self.operating_point)
-        effect = sum(
-            np.square(comparison.whiten(0, forced[:, :inputs])).sum(axis=0) for forced in comparison.forced
-        )
-        return np.tile(np.where(np.asarray(effect) > 0, effect, 1.0) ** -0.5, self.specification.horizon)
+        comparison = self._comparison
+        effect = np.square([comparison.whiten(0, pulse) for pulse in comparison.pulses]).sum(axis=(0, 1))
+        return np.tile(np.where(effect > 0, effect, 1.0) ** -0.5, self.specification.horizon)
 
     @cached_property
     def _program(self) -> Program:

@@ -47,12 +47,6 @@ class Program:
         """V, or the squared size of the cost."""
         return largest(self.costs, points) ** 2 if self.costs else self.discrimination(points)
 
-    def merit(self, discrimination: Array, cost: Array) -> Array:
-        """For points within the limits: the larger the better, and negative while V ≥ 1 is not met."""
-        if not self.costs:
-            return discrimination
-        return np.where(discrimination >= 1, 1 / (cost + 1e-300), discrimination - 1)
-
 
 class Solution(NamedTuple):
     point: Array

@@ -17,7 +17,7 @@ def about(models: Sequence[Model], point: Array) -> tuple[Model, ...]:
     level = first.c @ equilibrium(first, point) + first.d @ (point - first.input_offset) + first.output_offset
     return tuple(
         replace(
-            _at_rest(model, point) if unstated(model) else _primed(model, point),
+            at_rest(model, point) if unstated(model) else _primed(model, point),
             input_offset=model.input_offset - point,
             output_offset=model.output_offset - level,
         )
@@ -46,7 +46,7 @@ def _primed(model: Model, point: Array) -> Model:
     return replace(model, initial_mean=mean)
 
 
-def _at_rest(model: Model, point: Array) -> Model:
+def at_rest(model: Model, point: Array) -> Model:
     """A state that may be anything makes ‖Σ̃‖, and so γ, infinite. Take a settled Kalman filter's spread."""
     outputs, factor = model.outputs, np.zeros((model.states, model.states))
     for _ in range(_MOST_STEPS if model.states else 0):

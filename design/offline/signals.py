@@ -102,7 +102,7 @@ class Limit:
 
     def summed(self, rows: Array) -> Array:
         """(rows, …) added up within each group: (groups, …)."""
-        return rows.reshape(self.groups, -1, *rows.shape[1:]).sum(axis=1)
+        return rows if self.peak else rows.reshape(self.groups, -1, *rows.shape[1:]).sum(axis=1)
 
     def size(self, points: Array) -> Array:
         """One for each column of `points`."""

@@ -38,6 +38,7 @@ def solve(program: Program, method: Method, effort: Effort, *, bound: bool) -> S
     found = []
     with suppress(OutOfReach):  # the relaxation may yet show a way
         found.append(ascent.explore(effort.seed))
+        found.append(ascent.explore(effort.seed + 1, wide=True))  # cheap beside the relaxation
     forms = homogenise(program, _typical(program, effort))
     relaxed = relax(forms)
     drawn = sample(program, forms, relaxed, effort)

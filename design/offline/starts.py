@@ -29,7 +29,8 @@ def directions(program: Program, random: np.random.Generator, count: int) -> Arr
     peak = np.abs(smooth).max(axis=0)
     found = [smooth, np.clip(smooth, -peak / 2, peak / 2), np.clip(smooth, -peak / 20, peak / 20)]
     if program.variables <= _WHOLE:
-        found.append(random.standard_normal((program.variables, count)))
+        waves = idct(np.eye(program.variables), axis=0)
+        found += [np.sign(waves.round(12)), random.standard_normal((program.variables, count))]
     return np.hstack(found)
 
 

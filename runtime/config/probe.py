@@ -1,6 +1,6 @@
 """The `[probe]` table, and the limits that it sets together with `[plant]`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -22,17 +22,36 @@ class ProbeTable(Table, frozen=True, kw_only=True):
     lead: Annotated[int, msgspec.Meta(ge=1, le=MAX_LEAD)] | None = None
     detect_within: Positive | None = None
     hold_cost: NonNegative = 0.0
+    objective: Literal["worst_pair", "average"] | None = None
+    planner: Literal["linearised", "relaxation"] = "linearised"
+    input_norm: PerChannel | None = None
+    output_norm: PerChannel | None = None
+    output_amplitude: PerChannel | None = None
+    signal: Annotated[str, msgspec.Meta(min_length=1)] | None = None
 
     def __post_init__(self) -> None:
         if self.enabled and not np.any(self.amplitude or 0):
             raise ValueError(
                 "`enabled` needs an `amplitude` above zero: the most the probe may add to the command"
             )
+        if self.signal and (self.objective or self.planner != "linearised"):
+            raise ValueError("`signal` is played as it is; remove `objective` and `planner`, or `signal`")
+
+
+def budgets(probe: ProbeTable, plant: PlantTable) -> dict[str, np.ndarray]:
+    """The limits that reach across plans, where they are set, with one value for each channel."""
+    channels = {"input_norm": plant.inputs, "output_norm": plant.outputs, "output_amplitude": plant.outputs}
+    return {
+        key: per_channel(key, value, len(names))
+        for key, names in channels.items()
+        if (value := getattr(probe, key)) is not None
+    }
 
 
 def make_limits(probe: ProbeTable, plant: PlantTable) -> Limits:
     """Every limit per input, with rates per sample. Without an amplitude the probe may not move."""
     inputs = len(plant.inputs)
+    budgets(probe, plant)  # a wrong length is an error of the file, not of its first use
 
     def step(key: str, rate: float | tuple[float, ...] | None) -> np.ndarray:
         return np.full(inputs, np.inf) if rate is None else per_channel(key, rate, inputs) * plant.sample_time
