@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from .arx import Structure, fit_arx, regressors, solve
 from .model import Array
-from .stretches import Stretch, counted, delayed, inside, without_start
+from .stretches import Stretch, after, counted, delayed, inside, mean_square, without_start
 
 _SLOWEST_NOISE = 0.995  # the predictor's poles; a slower one would take too long to forget a gap
 _SLOWEST_POLE = 0.99999
@@ -42,7 +42,12 @@ class Polynomials(NamedTuple):
         return self.whitened(table[:, 0] - table[:, 1:] @ self.theta)
 
     def whitened(self, signal: Array) -> Array:
-        return without_start(np.asarray(lfilter([1.0], self.c, signal, axis=0)), self.c, self.structure.order)
+        order, delay, _ = self.structure
+        return after(
+            delay + order,
+            signal,
+            lambda rest: without_start(np.asarray(lfilter([1.0], self.c, rest, axis=0)), self.c, order),
+        )
 
     def response(self, stretch: Stretch) -> Array:
         order, y = self.structure.order, stretch.y[:, self.output]
@@ -67,7 +72,7 @@ def _started(stretches: Sequence[Stretch], output: int, structure: Structure) ->
         Polynomials(output, structure, theta[:-order], inside(np.append(1.0, theta[-order:]), 0.98)),
         Polynomials(output, structure, solve(table[:, 1:-order], table[:, 0]), np.eye(order + 1)[0]),
     )
-    return min(starts, key=lambda start: float(np.square(counted(start.errors, stretches)).mean()))
+    return min(starts, key=lambda start: mean_square(counted(start.errors, stretches)))
 
 
 def fit_armax(stretches: Sequence[Stretch], output: int, structure: Structure) -> tuple[Polynomials, float]:
@@ -88,7 +93,7 @@ def refined(stretches: Sequence[Stretch], model: Polynomials) -> tuple[Polynomia
         if model.stable:
             model = model._replace(theta=np.append(inside(model.a, _SLOWEST_POLE)[1:], model.theta[order:]))
         errors = [model.errors(each, table) for each, table in zip(stretches, tables, strict=True)]
-        return float(np.square(np.concatenate(errors)[used]).mean()) + 1e-300, errors, model
+        return mean_square(np.concatenate(errors)[used]), errors, model
 
     variance, errors, model = attempt(model)
     for _ in range(_STEPS):

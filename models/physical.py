@@ -15,7 +15,17 @@ from scipy.optimize import least_squares
 from scipy.signal import fftconvolve, lfilter
 
 from .model import Array
-from .stretches import LONGEST_DELAY, Interval, Stretch, counted, delayed, inside, without_start
+from .stretches import (
+    LONGEST_DELAY,
+    Interval,
+    Stretch,
+    after,
+    counted,
+    delayed,
+    inside,
+    mean_square,
+    without_start,
+)
 
 # The parameters: ln ω, ln ζ, delay, gain, offset, then H's numerator and denominator.
 _FREQUENCY, _DAMPING, _DELAY, _GAIN, _OFFSET, _NOISE = range(6)
@@ -46,7 +56,7 @@ class SecondOrder(NamedTuple):
         return _estimate(stretches, self.theta, self.fixed)
 
     def intervals(self, sample_time: float) -> dict[str, Interval]:
-        """In rad/s and seconds. A value that was held fixed has no width."""
+        """In rad/s and seconds. A gain that was held at one has no width."""
         limits = self.theta[:, None] + 1.96 * self.deviation[:, None] * [0, -1, 1]
         frequency, damping = np.exp(np.clip(limits[:_DELAY], -30, 30))
         rows = {
@@ -130,8 +140,13 @@ def _noise_filter(theta: Array) -> tuple[Array, Array]:
 
 def _errors(theta: Array, stretch: Stretch) -> Array:
     (response, poles), (top, bottom) = _simulated(theta, stretch), _noise_filter(theta)
-    errors = np.asarray(lfilter(bottom, top, stretch.y - response, axis=0))
-    return without_start(errors, np.convolve(poles, top), len(top) + 1)
+
+    def whitened(drift: Array) -> Array:
+        return without_start(
+            np.asarray(lfilter(bottom, top, drift, axis=0)), np.convolve(poles, top), len(top) + 1
+        )
+
+    return after(round(theta[_DELAY]) + 2, stretch.y - response, whitened)
 
 
 def _start(stretches: Sequence[Stretch]) -> Array:
@@ -153,7 +168,9 @@ def _start(stretches: Sequence[Stretch]) -> Array:
     return theta
 
 
-def _solved(stretches: Sequence[Stretch], start: Array, fixed: Sequence[int]) -> tuple[Array, float, Array]:
+def _solved(
+    stretches: Sequence[Stretch], start: Array, fixed: Sequence[int], evaluations: int = 30
+) -> tuple[Array, float, Array]:
     """The parameters, the variance of the errors, and the parameters' standard errors."""
     free = np.setdiff1d(np.arange(len(start)), fixed)
     u_size, y_size = (np.concatenate([each[k] for each in stretches]).std() for k in (0, 1))
@@ -175,9 +192,9 @@ def _solved(stretches: Sequence[Stretch], start: Array, fixed: Sequence[int]) ->
         for limit, side in ((_LOW, -np.inf), (_HIGH, np.inf))
     )
     result = least_squares(
-        errors, np.clip(1.0, low, high), bounds=(low, high), ftol=1e-5, gtol=None, max_nfev=30
+        errors, np.clip(1.0, low, high), bounds=(low, high), ftol=1e-5, gtol=None, max_nfev=evaluations
     )
-    variance, jacobian = float(np.square(result.fun).mean()) + 1e-24, np.asarray(result.jac)
+    variance, jacobian = mean_square(result.fun) + 1e-24, np.asarray(result.jac)
     deviation = np.zeros(len(start))
     information = jacobian.T @ jacobian + 1e-12 * np.eye(len(free))
     deviation[free] = np.sqrt(np.abs(variance * np.diag(np.linalg.inv(information)))) * scale[free]
@@ -185,5 +202,7 @@ def _solved(stretches: Sequence[Stretch], start: Array, fixed: Sequence[int]) ->
 
 
 def _estimate(stretches: Sequence[Stretch], start: Array, fixed: tuple[int, ...]) -> SecondOrder:
-    theta, _, deviation = _solved(stretches, start, fixed)
+    theta = _solved(stretches, start, fixed)[0]
+    # A longer delay and a higher frequency look alike, so a rounded delay must not narrow the intervals.
+    deviation = _solved(stretches, theta, [index for index in fixed if index != _DELAY], evaluations=1)[2]
     return SecondOrder(theta, deviation, fixed)

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from .model import Array
 
 LONGEST_DELAY = 100  # samples
+_SHORTEST = 10  # samples; fewer would only set the unknown start
 _TRANSIENT = 1500  # samples for which a stretch's unknown start is allowed to matter
 
 
@@ -43,6 +44,19 @@ def without_start(errors: Array, poles: Array, order: int) -> Array:
     errors = errors.copy()
     errors[:length] -= basis @ (basis.T @ errors[:length])
     return errors
+
+
+def after(skipped: int, signal: Array, function: Callable[[Array], Array]) -> Array:
+    """The function of all but the first samples, which answer inputs from before the stretch; zero for those."""
+    result = np.zeros_like(signal)
+    if len(signal) > skipped + _SHORTEST:
+        result[skipped:] = function(signal[skipped:])
+    return result
+
+
+def mean_square(errors: Array) -> float:
+    """Of the errors that `after` has not left out."""
+    return float(np.square(errors).sum() / max(np.count_nonzero(errors), 1)) if errors.any() else 1e300
 
 
 def counted(function: Callable[[Stretch], Array], stretches: Sequence[Stretch]) -> Array:

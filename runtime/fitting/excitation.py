@@ -11,7 +11,7 @@ from ..guard import Guard
 from ..messages import Plan, Samples, to_array, to_signal
 from ..timeline import Timeline
 
-_HOLDS = (3, 120)  # samples for which a level is held, at least and at most
+_LONG_HOLDS = 0.1  # their share of all holds
 _INSIDE = 1 - 1e-9  # so that rounding never carries a value past its limit
 _IGNORED = 500  # samples of planned motion without any that shows
 _LONGEST = 2_000_000  # samples
@@ -86,10 +86,10 @@ class Excitation:
         """The level that each input heads for, sample by sample, as a share of its amplitude."""
         columns = []
         for crossing in 2 * self._limits.amplitude / self._limits.fastest:
-            count = self.total // _HOLDS[0] + 1
-            holds = np.exp(
-                random.uniform(math.log(_HOLDS[0]), math.log(_HOLDS[1]), count)
-            ) + crossing * random.uniform(0.3, 1, count)
+            # Quick reversals show the delay, and the occasional long hold shows the gain and slow modes.
+            quick = crossing * random.uniform(0.45, 1.1, self.total) + 8 ** random.random(self.total)
+            long = crossing + 10 * 20 ** random.random(self.total)
+            holds = np.where(random.random(self.total) < _LONG_HOLDS, long, quick)
             columns.append(1.0 - 2 * (np.searchsorted(holds.cumsum(), np.arange(self.total)) % 2))
         return np.column_stack(columns)
 

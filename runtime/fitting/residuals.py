@@ -36,7 +36,7 @@ class Quality(NamedTuple):
 def noise_covariance(model: Estimate, stretches: Sequence[Stretch]) -> Array:
     """Of the prediction errors. A floor keeps a log without noise from making rounding a fault."""
     errors = counted(model.errors, stretches)
-    return errors.T @ errors / len(errors) + np.diag(
+    return errors.T @ errors / max(np.count_nonzero(errors[:, 0]), 1) + np.diag(
         1e-8 * np.concatenate([each.y for each in stretches]).var(axis=0)
     )
 

@@ -23,7 +23,7 @@ from .source import CHUNK, Chunk, Column, LogOptions, Note, Source
 
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _HEAD = 1000  # lines in which the table must begin
