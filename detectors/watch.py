@@ -56,10 +56,10 @@ class Watch:
 
     def skip(self, count: int) -> None:
         """Time passes without evidence."""
-        if count > self._stride * _HISTORY:
-            self.forget(self._now + count)
-        else:
-            self._record(np.broadcast_to(0.0, (len(self.rivals), count)))
+        age = self._now - self._began
+        points = min((age + count) // self._stride - age // self._stride, _HISTORY)
+        self._store(np.repeat(self._total[:, None], points, axis=1))
+        self._now += count
 
     def confirmed(self, evidence: float) -> Array:
         """Per rival, the latest time since which that much evidence speaks against it; −∞ if none."""
@@ -83,10 +83,12 @@ class Watch:
 
     def _record(self, scores: Array) -> None:
         totals = self._total[:, None] + scores.cumsum(axis=1)
-        points = totals[:, (self._began - self._now - 1) % self._stride :: self._stride]
+        self._store(totals[:, (self._began - self._now - 1) % self._stride :: self._stride])
+        self._total, self._now = totals[:, -1], self._now + scores.shape[1]
+
+    def _store(self, points: Array) -> None:
         if self._stored + points.shape[1] > 2 * _HISTORY:
             self._history[:, :_HISTORY] = self._history[:, self._stored - _HISTORY : self._stored].copy()
             self._stored = _HISTORY
         self._history[:, self._stored : self._stored + points.shape[1]] = points
         self._stored += points.shape[1]
-        self._total, self._now = totals[:, -1], self._now + scores.shape[1]

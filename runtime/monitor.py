@@ -50,13 +50,7 @@ class Monitor:
         self._windows = WindowTest(basis.windows, decision.window, decision.alpha, decision.sigma_bar)
         self._diagnosis = Diagnosis(hypotheses, basis.settings, config.plant.outputs, limits.input_step)
         self._probing = Probing(config, basis, self.counters)
-        self._reporter = Reporter(
-            basis.names,
-            stale_after=decision.window,
-            ignored_after=max(3 * config.probe.horizon, 300),
-            always_probing=basis.deadline is None and decision.mode == "watch",
-        )
-        self._reporter.enabled = config.probe.enabled
+        self._reporter = Reporter(config, basis)
 
     @property
     def status(self) -> Status:

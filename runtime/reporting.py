@@ -5,6 +5,8 @@ import numpy as np
 from ..detectors.bank import is_complete
 from ..detectors.findings import Event, Finding
 from ..models.model import Array
+from .basis import Basis
+from .config import Config
 from .messages import Status
 from .states import Probe, following, opening
 
@@ -14,13 +16,15 @@ _UNUSABLE = "samples arrive but their values are missing; check the sensor and t
 class Reporter:
     """Depends on the samples alone and never on the plans, which vary with the cut into blocks."""
 
-    def __init__(
-        self, names: tuple[str, ...], *, stale_after: int, ignored_after: int, always_probing: bool
-    ) -> None:
-        self._names, self._stale_after, self._ignored_after = names, stale_after, ignored_after
-        self._always_probing = always_probing
+    def __init__(self, config: Config, basis: Basis) -> None:
+        self._names = names = basis.names
+        self._stale_after = config.decision.window
+        self._ignored_after, self._rest = max(3 * config.probe.horizon, 300), basis.deadline or 0
+        self._always_probing = basis.slowest > 0 and not basis.deadline and config.decision.mode == "watch"
+        self._futile = any(0 in pair for pair in basis.inseparable())
+        self._ever_moved = False
         self.status = opening(names)
-        self.enabled = self.inhibited = False
+        self.enabled, self.inhibited = config.probe.enabled, False
         self._finding = Finding(Event.UNSEEN, names)
         self._silence: str | None = None
         self._unusable = self._unprobed = 0
@@ -75,6 +79,7 @@ class Reporter:
             self._always_probing and self.status.state == "healthy"
         )
         before = self._probe()
+        self._ever_moved |= self._moved
         ignored = expected and self.enabled and not self.inhibited and not self._moved
         self._unprobed, self._moved = self._unprobed + samples if ignored else 0, False
         return [] if self._probe() is before else self.report(seq)
@@ -84,4 +89,8 @@ class Reporter:
             return Probe.OFF
         if self.inhibited:
             return Probe.INHIBITED
-        return Probe.IGNORED if self._unprobed >= self._ignored_after else Probe.ACTIVE
+        if self._futile:
+            return Probe.FUTILE
+        # Once probing has begun, the probe may rest at zero until its next move is due.
+        overdue = self._unprobed >= self._ignored_after + self._rest * self._ever_moved
+        return Probe.IGNORED if overdue else Probe.ACTIVE

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 _LATEST_REPEAT = 1000  # samples, or ten blocks; anything older comes from a device that restarted
+_RECENT_BLOCKS = 5
 
 
 class Place(NamedTuple):
@@ -22,15 +23,14 @@ class Sequence:
         """`content` tells a repeat of the block at 0 from a device that starts again."""
         expected = seq if self.next is None else self.next
         opening = (count, content) if seq == 0 else self._opening
-        restart = expected - seq > max(_LATEST_REPEAT, 10 * count) or (
-            expected > seq == 0 and opening != self._opening
-        )
+        repeated = opening == self._opening and expected <= _RECENT_BLOCKS * count
+        restart = expected - seq > max(_LATEST_REPEAT, 10 * count) or (expected > seq == 0 and not repeated)
         self._opening = opening
         if not restart and seq + count <= expected:
             self._old_blocks += 1
             return Place(seen=count)
         # Many old blocks in a row may be a restart whose first block was lost.
-        broken, self._old_blocks, self.next = self._old_blocks >= 5, 0, seq + count
+        broken, self._old_blocks, self.next = self._old_blocks >= _RECENT_BLOCKS, 0, seq + count
         if restart:
             return Place(restart=True, broken=True)
         return Place(max(expected - seq, 0), max(seq - expected, 0), broken=broken or seq > expected)

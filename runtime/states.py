@@ -29,6 +29,7 @@ class Probe(Enum):
 
     ACTIVE = "probing to verify it"
     OFF = "probing is off, so enable it or move the actuator"
+    FUTILE = "no probe within the limits can rule out every fault; `probeloop check` names the pairs"
     INHIBITED = "the device inhibits probing"
     IGNORED = "no probe shows in the samples: the device ignores the plans, loses them, or is at its limits"
 
@@ -90,7 +91,7 @@ def _reason(state: State, finding: Finding, probe: Probe, names: tuple[str, ...]
     if finding.event is Event.ALARM:
         remedy = (
             "more motion will tell which"
-            if probe is Probe.ACTIVE
+            if probe in (Probe.ACTIVE, Probe.FUTILE)
             else f"more motion would tell which, but {probe.value}"
         )
         return f"a fault is present{cause}; {remedy}"

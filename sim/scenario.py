@@ -116,7 +116,7 @@ def wear(
     config: Config,
     seed: int,
     *,
-    cycles: int = 200,
+    cycles: int = 100,
     command: Signal | None = None,
     wave: Signal | None = None,
     block: int | None = None,

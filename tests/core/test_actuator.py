@@ -26,7 +26,9 @@ def test_it_follows_its_model_and_its_noise(pitch):
     ],
 )
 def test_a_fault_keeps_position_and_velocity(fault):
-    actuator = Actuator(bench(model=[{"name": "h", "natural_frequency": 11.11, "damping": 0.6}, {"name": "f", **fault}]), None)
+    actuator = Actuator(
+        bench(model=[{"name": "h", "natural_frequency": 11.11, "damping": 0.6}, {"name": "f", **fault}]), None
+    )
     before = actuator.advance(SWING[:140])
     actuator.switch("f")
     y = np.concatenate([before, actuator.advance(SWING[140:])]).ravel()
@@ -34,5 +36,7 @@ def test_a_fault_keeps_position_and_velocity(fault):
 
 
 def test_it_keeps_its_speed_and_its_end_stops():
-    y = Actuator(bench(plant={"input_range": [-2.0, 5.0], "input_rate": 8.0}), None).advance([0] + [30] * 100 + [-30] * 200)
+    y = Actuator(bench(plant={"input_range": [-2.0, 5.0], "input_rate": 8.0}), None).advance(
+        [0] + [30] * 100 + [-30] * 200
+    )
     assert (y.max(), y.min()) == (5, -2) and np.abs(np.diff(y.ravel())).max() == pytest.approx(0.08)

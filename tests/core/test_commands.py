@@ -30,7 +30,11 @@ def test_init_never_overwrites_unasked(tmp_path):
     assert probeloop("init", cwd=tmp_path).returncode == 0
     (tmp_path / "pitch.toml").write_text("mine")
     again = probeloop("init", cwd=tmp_path)
-    assert again.returncode == 2 and "--force" in again.stderr and (tmp_path / "pitch.toml").read_text() == "mine"
+    assert (
+        again.returncode == 2
+        and "--force" in again.stderr
+        and (tmp_path / "pitch.toml").read_text() == "mine"
+    )
 
 
 def test_simulate_depends_on_the_seed_alone():
@@ -45,7 +49,10 @@ def test_check_predicts_and_reports_with_names_as_text(tmp_path):
     (tmp_path / "c.toml").write_text(PITCH.read_text().replace("air_in_oil", name))
     result = probeloop("check", "c.toml", "--json", "--report", "c.html", cwd=tmp_path)
     found, page = json.loads(result.stdout), (tmp_path / "c.html").read_text()
-    assert found["faults"][name]["delay"]["median"] == pytest.approx(0.3, rel=0.25) and found["indistinguishable"] == []
+    assert (
+        found["faults"][name]["delay"]["median"] == pytest.approx(0.3, rel=0.25)
+        and found["indistinguishable"] == []
+    )
     assert "&lt;b&gt;$x[/]" in page and name not in page
 
 
@@ -59,4 +66,8 @@ def test_check_predicts_and_reports_with_names_as_text(tmp_path):
 )
 def test_bad_input_is_one_line_and_exit_code_2(tmp_path, arguments, words):
     result = probeloop(*arguments, cwd=tmp_path)
-    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1) and words in result.stderr
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (
+        2,
+        "",
+        1,
+    ) and words in result.stderr

@@ -238,3 +238,13 @@ def test_an_overshoot_into_the_end_stop_is_not_a_fault():
     assert count_alarms(loop.statuses) == 0
     loop.actuator.switch("pressure_drop")
     assert loop.run(1200, is_named).model == "pressure_drop"
+
+
+def test_a_fault_that_no_probe_can_rule_out_is_not_blamed_on_the_device():
+    shapes = {"healthy": 11.11, "hardly": 11.1}
+    loop = closed(
+        bench(model=[{"name": n, "natural_frequency": w, "damping": 0.6} for n, w in shapes.items()])
+    )
+    loop.run(600)
+    (status,) = loop.statuses
+    assert status.state == "unverified" and "no probe within the limits" in status.reason

@@ -31,7 +31,16 @@ def monitored(config, port, folder):
 
 
 def test_a_device_that_knows_only_the_protocol(mosquitto, tmp_path):
-    device = [sys.executable, ROOT / "examples/paho_device.py", "--port", mosquitto, "--fault-at", 4, "--seconds", 90]
+    device = [
+        sys.executable,
+        ROOT / "examples/paho_device.py",
+        "--port",
+        mosquitto,
+        "--fault-at",
+        4,
+        "--seconds",
+        90,
+    ]
     with monitored(CONFIGS / "pitch.toml", mosquitto, tmp_path) as messages, started(device):
         wait_for(lambda: any(message.get("model") == "pressure_drop" for message in messages()))
     alarm = next(message for message in messages() if message.get("state") == "fault")
@@ -42,14 +51,21 @@ def test_a_device_that_knows_only_the_protocol(mosquitto, tmp_path):
 def test_a_measured_log_gives_the_same_decisions_over_mqtt_as_in_replay(mosquitto, data, tmp_path):
     logs = [data / "servohydraulic" / f"june_{current}.csv" for current in ("0A", "1A")]
     columns = ["--input", "command_mm", "--output", "force_N"]
-    assert probeloop("fit", f"off={logs[0]}", f"on={logs[1]}", *columns, "--out", tmp_path / "rig.toml").returncode == 0
+    assert (
+        probeloop(
+            "fit", f"off={logs[0]}", f"on={logs[1]}", *columns, "--out", tmp_path / "rig.toml"
+        ).returncode
+        == 0
+    )
     replayed = json_lines(probeloop("replay", tmp_path / "rig.toml", logs[1], "--json").stdout)
     u, y = np.loadtxt(logs[1], delimiter=",", skiprows=1, usecols=(1, 3)).T.tolist()
     blocks = [json.dumps({"seq": k, "u": u[k : k + 37], "y": y[k : k + 37]}) for k in range(0, len(u), 37)]
     blocks[50:50] = [b"\xff", "{}", '{"seq": 3, "u": [1], "y": []}']  # malformed ones are skipped
 
     def decisions(messages, kind):
-        kept = [m for m in messages if m["kind"] == kind and m["seq"] is not None and m.get("state") != "stale"]
+        kept = [
+            m for m in messages if m["kind"] == kind and m["seq"] is not None and m.get("state") != "stale"
+        ]
         return [{**message, "asset": None, "time": None} for message in kept]
 
     with monitored(tmp_path / "rig.toml", mosquitto, tmp_path) as messages:

@@ -23,7 +23,9 @@ MAY_IMPORT = {
 
 
 def files_of(package):
-    return [path for path in (ROOT / package).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+    return [
+        path for path in (ROOT / package).rglob("*") if path.is_file() and "__pycache__" not in path.parts
+    ]
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -54,7 +56,13 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
     subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
 
-    held = {name for name in zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))).namelist() if "dist-info" not in name}
+    held = {
+        name
+        for name in zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))).namelist()
+        if "dist-info" not in name
+    }
 
-    assert held == {f"probeloop/{path.relative_to(ROOT).as_posix()}" for each in MAY_IMPORT for path in files_of(each)}
+    assert held == {
+        f"probeloop/{path.relative_to(ROOT).as_posix()}" for each in MAY_IMPORT for path in files_of(each)
+    }
     assert all(name.replace("__init__.py", "py.typed") in held for name in held)

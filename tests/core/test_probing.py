@@ -40,7 +40,9 @@ def test_units_do_not_matter(pitch, size):
 
 def test_a_deadline_is_met_with_little_travel(sparing):
     travel, alarms = wear(sparing, 0, cycles=40)
-    outcomes = [strike(sparing, fault, run, block=20) for fault in ("pressure_drop", "air_in_oil") for run in range(5)]
+    outcomes = [
+        strike(sparing, fault, run, block=20) for fault in ("pressure_drop", "air_in_oil") for run in range(5)
+    ]
     assert travel < 0.06 and not alarms
     assert all(each.named for each in outcomes) and sorted(each.delay for each in outcomes)[-2] <= 10
 
@@ -110,7 +112,9 @@ def test_identify_honours_the_priors():
 
 @pytest.mark.parametrize("fault", ["pressure_drop", "air_in_oil"])
 def test_under_a_real_turbines_command(pitch, data, fault):
-    times, angles = np.loadtxt(data / "nrel5mw/pitch_command.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
+    times, angles = np.loadtxt(
+        data / "nrel5mw/pitch_command.csv", delimiter=",", skiprows=1, usecols=(0, 1)
+    ).T
     loop = closed(pitch, command=lambda k: np.interp(times[0] + 0.01 * (k % 60_000), times, angles), block=50)
     loop.run(59_000)
     assert count_alarms(loop.statuses) == 0 and loop.monitor.status.state == "healthy"
