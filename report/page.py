@@ -34,7 +34,7 @@ th { border-bottom: 1px solid #888; vertical-align: bottom } tr + tr + tr td { b
 """
 # A table that cannot fit becomes one labelled block a row.
 _PHONE_STYLE = """
-body { font-size: 15px; padding: .6rem } .conclusion { font-size: 1rem; padding: .6rem .7rem }
+body { font-size: 15px; padding: .6rem } h1 { font-size: 1.3rem } .conclusion { font-size: 1rem; padding: .6rem .7rem }
 table { font-size: .85rem } th, td { padding-right: .6rem }
 .wide, .wide tbody { display: block } .wide tr:first-child { display: none }
 .wide tr { display: flex; flex-wrap: wrap; gap: 0 1.1rem; padding: .4rem 0 }
