@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..runtime import InputError
 from ..runtime.files import require_free, write_file
-from ..runtime.fitting.fit import Fit, described
+from ..runtime.fitting.fit import Fit
 from .output import notes, print_json, print_table, results, shown, warn
 
 
@@ -38,28 +38,7 @@ def deliver(fit: Fit, out: Path, report: Path | None, *, force: bool, as_json: b
 
 
 def _print(fit: Fit, out: Path) -> None:
-    models = fit.summary()["models"]
-    units = {"natural_frequency": " (rad/s)", "delay": " (s)"}
-    rows = [
-        ["form", *(model["form"] for model in models)],
-        *(
-            [
-                key.replace("_", " ") + units.get(key, ""),
-                *(described(fit.parameters(k)[key]) for k in range(len(models))),
-            ]
-            for key in fit.parameters(0)
-        ),
-        ["noise sd", *(", ".join(map(shown, model["noise_sd"])) for model in models)],
-        [
-            "free-run fit, held out",
-            *(", ".join(f"{v:.0f}%" for v in model["free_run_fit"]) for model in models),
-        ],
-        [
-            "errors, held out",
-            *(f"{'' if m['white'] else 'not '}white (p = {m['whiteness_p']:.2g})" for m in models),
-        ],
-    ]
-    print_table(["", *map(shown, fit.data.names)], rows)
+    print_table(["", *map(shown, fit.data.names)], fit.table())
     results.print("\nHeld-out windows with motion, by the model that they select:")
     confusion = fit.outcome.confusion
     print_table(

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..models.model import frequency_response
-from ..runtime.fitting.fit import Fit, described
+from ..runtime.fitting.fit import Fit
 from ..runtime.fitting.residuals import LAGS
 from .figures import label, panels
 from .page import Part, Table, render
@@ -18,12 +18,12 @@ def page(fit: Fit) -> str:
         ["Selected model", *(f"Log of {name}" for name in confusion)],
         [[model.name, *(row[model.name] for row in confusion.values())] for model in fit.config.models],
     )
-    warnings: list[Part] = [f"{text[0].upper()}{text[1:]}." for text in fit.warnings]
+    warnings: list[Part] = [f"Warning: {text.replace('`', '')}." for text in fit.warnings]
     sections: list[tuple[str, list[Part]]] = [
         ("Warnings", warnings),
         (
             "Models",
-            [_models(fit), "Free-run fit and whiteness are those of the held-out quarter of each log."],
+            [Table(["", *fit.data.names], fit.table()), "A quarter of each log was held out."],
         ),
         ("Held-out windows with motion", [selections]),
         *(
@@ -41,27 +41,6 @@ def page(fit: Fit) -> str:
         ("Notes on the logs", [*fit.data.notes]),
     ]
     return render("Fit", fit.conclusion, [section for section in sections if section[1]], config=fit.config)
-
-
-def _models(fit: Fit) -> Table:
-    summary, units = fit.summary()["models"], {"natural_frequency": " (rad/s)", "delay": " (s)"}
-    rows = [
-        ["Form", *(model["form"] for model in summary)],
-        *(
-            [
-                key.replace("_", " ").capitalize() + units.get(key, ""),
-                *(described(fit.parameters(k)[key]) for k in range(len(summary))),
-            ]
-            for key in fit.parameters(0)
-        ),
-        ["Noise sd", *(", ".join(f"{value:.3g}" for value in model["noise_sd"]) for model in summary)],
-        [
-            "Free-run fit",
-            *(", ".join(f"{value:.0f}%" for value in model["free_run_fit"]) for model in summary),
-        ],
-        ["Errors", *(f"{'' if m['white'] else 'not '}white (p = {m['whiteness_p']:.2g})" for m in summary)],
-    ]
-    return Table(["", *fit.data.names], rows)
 
 
 def axis_name(name: str, unit: str) -> str:

@@ -80,10 +80,10 @@ class Overview:
                 self.sigma.add(np.array([message.seq]), np.array([[*message.sigma_hat_sq.values()]]))
 
     def conclusion(self) -> str:
-        ending = f"It ends as `{state_of(self.last)}`" if self.last else "It holds no usable samples"
+        ending = f"It ends as {state_of(self.last)!r}" if self.last else "It holds no usable samples"
         if self.alarm and self.alarm.seq is not None:
             place = f"{self.alarm.seq * self.config.plant.sample_time:.2f} s"
-            verdict = f"The log shows `{state_of(self.alarm)}` at {place}. {ending}."
+            verdict = f"The log shows {state_of(self.alarm)!r} at {place}. {ending}."
         elif self.states["healthy"]:
             verdict = f"The log shows no fault, and health was confirmed. {ending}."
         else:

@@ -21,11 +21,10 @@ def encoding_of(head: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)  # `head` may end inside a character
-    except UnicodeDecodeError:
-        return "utf-8-sig" if head.startswith(codecs.BOM_UTF8) else WESTERN
-    return "utf-8-sig"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)  # `head` may end inside a character
+    # One stray byte among valid characters does not make a file another encoding.
+    invalid, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return WESTERN if 2 * invalid > foreign and not head.startswith(codecs.BOM_UTF8) else "utf-8-sig"
 
 
 def read_text(path: Path) -> str:

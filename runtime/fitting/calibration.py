@@ -41,8 +41,12 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
         )
 
     @functools.cache
+    def config(tolerance: float, factor: float) -> Config:
+        return parse_config(tables(tolerance, factor))
+
+    @functools.cache
     def attempt(tolerance: float, factor: float) -> Outcome:
-        return try_out(parse_config(tables(tolerance, factor)), data)
+        return try_out(config(tolerance, factor), data)
 
     factor = models.qualities[0].colour
     unseen = parse_config(tables(0.0, factor, final=False))
@@ -65,8 +69,8 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
         factor *= _MARGIN
         outcome = attempt(tolerance, factor)
     advance()
-    final = tables(tolerance, factor)
-    return Calibrated(final, parse_config(final), outcome._replace(confusion=held_out.confusion), spread)
+    outcome = outcome._replace(confusion=held_out.confusion)
+    return Calibrated(tables(tolerance, factor), config(tolerance, factor), outcome, spread)
 
 
 def _tolerances(spread: float, held_out: Outcome, data: Data, request: Request) -> list[float]:

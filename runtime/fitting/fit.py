@@ -18,6 +18,8 @@ from .request import Excerpt, Request
 from .trial import Outcome
 from .writing import as_toml
 
+_LABELS = {"natural_frequency": "natural frequency (rad/s)", "delay": "delay (s)"}
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -64,6 +66,22 @@ class Fit:
             "notes": self.data.notes,
         }
 
+    def table(self) -> list[list[str]]:
+        """For people: a row for each figure, with its label and then each measured condition."""
+        columns = [
+            {
+                "form": model.form,
+                **{_LABELS.get(key, key): _described(value) for key, value in self.parameters(index).items()},
+                "noise sd": ", ".join(f"{value:.3g}" for value in self.config.models[index].noise_sd),
+                "free-run fit, held out": ", ".join(f"{value:.0f}%" for value in quality.free_run_fit),
+                "errors, held out": f"{'' if quality.white else 'not '}white (p = {quality.p_white:.2g})",
+            }
+            for index, (model, quality) in enumerate(
+                zip(self.models.final, self.models.qualities, strict=True)
+            )
+        ]
+        return [[label, *(column[label] for column in columns)] for label in columns[0]]
+
     def toml(self) -> str:
         """The commented configuration."""
         remarks = {name: [f"Derived, not measured: {change.description}."] for name, change in FAULTS.items()}
@@ -74,7 +92,7 @@ class Fit:
                 f"Fitted to {logs} ({self.models.final[index].form}). On held-out data the free-run fit is {fits}, "
                 f"and the errors are {'white' if quality.white else 'not white'}.",
                 *(
-                    f"{key}: {described(value)}"
+                    f"{key}: {_described(value)}"
                     for key, value in self.parameters(index).items()
                     if value.low < value.high
                 ),
@@ -86,7 +104,7 @@ class Fit:
         return as_toml(self.tables, heading + [f"Warning: {text}." for text in self.warnings], remarks)
 
 
-def described(interval: Interval) -> str:
+def _described(interval: Interval) -> str:
     value, low, high = interval
     return f"{value:.4g}" + (f" (95%: {low:.4g} to {high:.4g})" if low < high else "")
 

@@ -38,7 +38,7 @@ def conclusion(fit: Calibrated, data: Data) -> str:
     outcome, derived = fit.outcome, len(fit.config.models) - len(data.names)
     if len(data.names) == 1:
         alarms = "raises an alarm" if outcome.mistaken else "raises no alarm"
-        return f"{derived} fault model(s) were derived from `{data.names[0]}`; none was measured. The monitor {alarms} on the log."
+        return f"{derived} fault model{'s were' if derived > 1 else ' was'} derived from {data.names[0]}; none was measured. The monitor {alarms} on the log."
     right = sum(row[name] for name, row in outcome.confusion.items())
     total = sum(sum(row.values()) for row in outcome.confusion.values())
     text = f"{right} of {total} held-out windows with motion select the right condition" + (

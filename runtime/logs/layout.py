@@ -85,7 +85,7 @@ def _first_data(rows: Sequence[list[str]], numeric: Sequence[int]) -> int:
     run: list[int] = []
     for index, row in enumerate(rows):
         cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
-        if cells:
+        if cells and (len(row) > 1 or len(numeric) == 1):  # a lone cell may be the rest of a quoted text
             run = [*run, index] if all(map(_is_value, cells)) else []
         if len(run) == 3:
             break

@@ -110,14 +110,17 @@ class Resampler:
         even = _is_even(steps, self._own, _resolution(time, self._own))
         counts = np.round(steps / self._own) if even else steps / self._own
         breaks = np.flatnonzero((counts > (1.5 if even else PAUSE)) | (steps < 0)) + 1
+        ratio = (
+            self._ratio if even else self._own / self._sample_time
+        )  # only even rows are snapped to samples
         self._uneven |= not even
         self._reversals += int((steps < 0).sum())
         self._pauses += len(breaks) - int((steps < 0).sum())
         for first, end in zip([0, *breaks], [*breaks, len(time)], strict=True):
             if first:
-                pause = min(counts[first - 1] * self._ratio, _LONGEST_PAUSE)
+                pause = min(counts[first - 1] * ratio, _LONGEST_PAUSE)
                 position = self._next = max(round(position + pause), self._next + 1)
-            places = position + self._ratio * np.append(0.0, counts[first : end - 1].cumsum())
+            places = position + ratio * np.append(0.0, counts[first : end - 1].cumsum())
             yield from self._sample(places, values[first:end])
             position = float(places[-1])
         self._last = (float(time[-1]), position, values[-1])

@@ -187,3 +187,9 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
     (tmp_path / "c.toml").write_bytes(source.encode("cp1251"))
     with pytest.raises(ConfigError, match="save the file as UTF-8"):
         load_config(tmp_path / "c.toml")
+
+
+def test_a_stray_byte_in_a_comment_does_not_garble_the_names(tmp_path):
+    source = (CONFIGS / "pitch.toml").read_text().replace("air_in_oil", "Luft_im_Öl")
+    (tmp_path / "c.toml").write_bytes(source.encode() + b"# \xb0\n")
+    assert load_config(tmp_path / "c.toml").models[2].name == "Luft_im_Öl"

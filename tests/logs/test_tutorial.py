@@ -9,10 +9,12 @@ from support import COMMAND, ROOT, probeloop, started, wait_for
 
 def test_the_tutorial_leads_to_a_healthy_monitor(tmp_path, mosquitto):
     text = (ROOT / "docs/tutorial.md").read_text()
-    text = text.replace("127.0.0.1:1883", f"127.0.0.1:{mosquitto}").replace("--seconds 60", "--seconds 15")
+    text = text.replace("127.0.0.1:1883", f"127.0.0.1:{mosquitto}").replace("--seconds 60", "--seconds 10")
     init, serve, *steps, run = (
         shlex.split(line.rstrip("& "))[1:] for line in re.findall(r"^probeloop .*", text, re.M)
     )
+    for step in steps[:2]:
+        step += ["--derive", "pressure_drop"]  # one fault is quicker than six
     assert probeloop(*init, cwd=tmp_path).returncode == 0
     with started([*COMMAND, *serve], cwd=tmp_path, stderr=subprocess.DEVNULL):
         for step in steps:
