@@ -78,7 +78,7 @@ def free_run(fit: Fit, index: int) -> Figure:
             linewidth=0,
         )
         each.set(
-            xlabel="time (s)",
+            xlabel="time (s), close up" if k % 2 else "time (s)",
             ylabel=axis_name(plant.outputs[output], fit.data.units[len(plant.inputs) + output]),
         )
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)

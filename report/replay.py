@@ -25,7 +25,7 @@ def page(overview: Overview, name: str) -> str:
     ]
     left_out = overview.states.total() - len(rows)
     statuses: list[Part] = [Table(["Time (s)", *["Asset"] * several, "Status", "Reason"], rows)]
-    reading = "A window selects the model with the lowest σ̂²; 1 is the healthy model's usual error. Windows at rest are left out."
+    reading = "A window selects the model with the lowest σ̂²; 1 is the healthy model's usual error. A model above its dotted χ² limit does not fit. Windows at rest are left out."
     sections: list[tuple[str, list[Part]]] = [
         (f"Timeline of {overview.asset}" if several else "Timeline", [timeline(overview), reading]),
         ("Statuses", statuses + [f"{left_out} later ones are not listed."] * bool(left_out)),
@@ -44,6 +44,8 @@ def timeline(overview: Overview) -> Figure:
     plant = overview.config.plant
     names = plant.inputs + plant.outputs if len(overview.signals.first) else ()
     figure, axes = panels(len(names) + 2)
+    if grid := axes[0].get_gridspec():
+        grid.set_height_ratios([0.55] + [1] * (len(axes) - 1))
     _states(axes[0], overview)
     numbers, values = overview.signals.curve()
     for index, name in enumerate(names):
@@ -59,6 +61,8 @@ def timeline(overview: Overview) -> Figure:
             linewidth=1,
             label=label(model.name),
         )
+    for index, limit in enumerate(overview.limits.values()):
+        axes[-1].axhline(limit, color=f"C{index}", linestyle=":", linewidth=1)
     axes[-1].set(
         xlabel="time (s)", ylabel="σ̂² of each window", yscale="log" if (values > 0).any() else "linear"
     )

@@ -10,6 +10,7 @@ from .messages import Status, Window
 
 _BINS = 2000
 _STATUSES = 500
+_SOME = 0.2  # of windows; chance alone rejects a true model in `alpha` of them
 
 
 class Envelope:
@@ -55,7 +56,8 @@ class Overview:
         self.statuses: list[Status] = []  # the first few hundred
         self.states: Counter[str] = Counter()
         self.selected: Counter[str] = Counter()  # windows that are evidence
-        self.idle = self.end = 0
+        self.idle = self.unexplained = self.end = 0
+        self.limits: dict[str, float] = {}  # of σ̂², in the latest window
         self.last: Status | None = None
         self.alarm: Status | None = None  # the first, or the status that went on to name it
         self.asset: str | None = None
@@ -76,6 +78,7 @@ class Overview:
             self.idle += 1
         else:
             self.selected[message.selected] += 1
+            self.unexplained, self.limits = self.unexplained + (not message.candidates), message.limit
             if self._plots and message.asset == self.asset:
                 self.sigma.add(np.array([message.seq]), np.array([[*message.sigma_hat_sq.values()]]))
 
@@ -84,6 +87,11 @@ class Overview:
         if self.alarm and self.alarm.seq is not None:
             place = f"{self.alarm.seq * self.config.plant.sample_time:.2f} s"
             verdict = f"The log shows {state_of(self.alarm)!r} at {place}. {ending}."
+        elif self.unexplained > _SOME * self.selected.total():
+            verdict = (
+                f"The log raises no alarm, but no model fits {self.unexplained} of its {self.selected.total()} windows "
+                f"with motion, so the models may not hold for it. {ending}."
+            )
         elif self.states["healthy"]:
             verdict = f"The log shows no fault, and health was confirmed. {ending}."
         else:

@@ -9,13 +9,14 @@ from .records import Data
 from .trial import Outcome
 
 _RELIABLE = 0.9  # of windows
+_DULL = 10.0  # a threshold factor
 _FEW = 10  # windows
 _POOR_FIT = 30.0  # percent
 _VAGUE = {"natural_frequency": 0.1, "damping": 0.3}  # half a confidence interval, relative
 
 
 def inseparable(outcome: Outcome) -> list[tuple[str, str]]:
-    """Pairs of measured conditions that held-out windows confuse, or that the monitor never told apart."""
+    """Pairs of measured conditions that held-out windows confuse often, or at times while the monitor is unsure."""
     table, found = outcome.confusion, []
     for pair in itertools.combinations(table, 2):
         confused = any(
@@ -25,11 +26,7 @@ def inseparable(outcome: Outcome) -> list[tuple[str, str]]:
         right, wrong = (
             sum(table[a][b] for a, b in zip(pair, order, strict=True)) for order in (pair, pair[::-1])
         )
-        if (
-            (confused and not all(sure))
-            or 3 * wrong > right
-            or (len(table) == 2 and not any(sure) and right < _FEW)
-        ):
+        if (confused and not all(sure)) or 3 * wrong > right:
             found.append(pair)
     return found
 
@@ -82,6 +79,12 @@ def warnings(fit: Calibrated, models: Models, data: Data) -> list[str]:
         found.append(
             f"the parameters vary, or are uncertain, by {fit.spread:.0%} within the logs, but `tolerance` is {tolerance:g} "
             "to keep the conditions apart; the models hold for motion like that in the logs"
+        )
+    factor = fit.config.decision.threshold_factor
+    if not models.adequate and (factor > _DULL or not outcome.confirmed):
+        found.append(
+            f"no linear model fits well, so the thresholds are {factor:g} times as high and `tolerance` is {tolerance:g}; "
+            "the monitor may stay `unverified` even when no model fits, so also watch the windows' `candidates`"
         )
     return found + Monitor(fit.config).warnings
 
