@@ -77,14 +77,7 @@ def travel_figure(cases: Sequence[Case]) -> Figure:
 
 def page(cases: Sequence[Case], config: Config) -> str:
     first = cases[0].summary
-    findings = [
-        f"With {_name(case, cases, prose=True)}, it was missed in every run."
-        if case.median.value is None
-        else f"With {_name(case, cases, prose=True)}, it was found in {first.runs - case.summary.missed} of "
-        f"{first.runs} runs, after a median of {case.median.value:.3g} s, for a travel of {case.summary.travel:.3g} per second."
-        for case in cases
-        if case.size == cases[0].size
-    ]
+    findings = [_finding(size, cases) for size in dict.fromkeys(case.size for case in cases)]
     alarms = sum(case.summary.false_alarms for case in cases)
     method = (
         f"Each case has {first.runs} runs on the same seeds. Delays count the runs that found the fault. "
@@ -107,8 +100,17 @@ def page(cases: Sequence[Case], config: Config) -> str:
     )
 
 
-def _name(case: Case, cases: Sequence[Case], *, prose: bool = False) -> str:
-    name = (
-        "no probe" if prose and case.probe == "none" else f"the {case.probe} probe" if prose else case.probe
-    )
-    return name + (f", size {case.size:g}" if any(each.size != 1 for each in cases) else "")
+def _finding(size: float, cases: Sequence[Case]) -> str:
+    parts = [
+        f"{case.probe}, missed in every run"
+        if case.median.value is None
+        else f"{case.probe}, {case.median.value:.3g} s"
+        + (f" ({case.summary.missed} missed)" if case.summary.missed else "")
+        for case in cases
+        if case.size == size
+    ]
+    return f"Median delay by probe{'' if size == 1 else f' at size {size:g}'}: {'; '.join(parts)}."
+
+
+def _name(case: Case, cases: Sequence[Case]) -> str:
+    return case.probe + (f", size {case.size:g}" if any(each.size != 1 for each in cases) else "")

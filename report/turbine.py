@@ -16,7 +16,9 @@ from ..sim.turbine.score import Detection, Result
 from .figures import panels
 from .page import Part, Table, render
 
-CAVEAT = "The wind and the rotor are not the published benchmark's, so results compare with its in kind only."
+CAVEAT = (
+    "The wind and the rotor differ from the published benchmark's, so results are comparable in kind only."
+)
 _COLOURS = {
     "healthy": "#8fce9b",
     "unverified": "#c9ced4",
@@ -107,6 +109,8 @@ def onset_figure(faults: Sequence[Detection], rows: Array) -> Figure:
             ("reference", "reference", {"color": "C0", "alpha": 0.7, "linewidth": 0.6}),
             ("angle", "true angle", {"color": "black", "linewidth": 1.2}),
         ):
+            if name == {0: "sensor_a", 1: "sensor_b", None: None}[KINDS[each.fault].sensor]:
+                style = {**style, "alpha": 1.0, "linewidth": 1.4}  # the faulty one
             axis.plot(time[near], column(rows, f"blade{each.blade}_{name}")[near], label=text, **style)
         axis.axvline(each.delay or np.nan, color="#c62828", label="alarm")
         axis.axvline(each.naming_delay or np.nan, color="#c62828", linestyle="--", label="right name")

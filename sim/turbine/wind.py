@@ -31,7 +31,7 @@ def hub_wind(mean: Points, intensity: float, times: Array, random: np.random.Gen
     distance = np.cumsum(speed) * (times[1] - times[0])
     spacing = distance[-1] / len(times)
     # A longer stretch than the run needs, or a short run would lack the slow gusts and end as it began.
-    count = next_fast_len(min(int(max(1.2 * distance[-1], 50 * _LENGTH) / spacing), len(times) + 2**22)) or 1
+    count = next_fast_len(min(int(max(1.2 * distance[-1], 50 * _LENGTH) / spacing), len(times) + 2**22))
     edges = (np.arange(count // 2 + 1) + 0.5) / (count * spacing)  # of each wave number's band, 1/m
     variance = -np.diff((1 + 6 * edges * _LENGTH) ** (-2 / 3), prepend=1.0)
     draws = random.standard_normal((2, len(variance)))
