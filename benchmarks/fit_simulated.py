@@ -54,6 +54,24 @@ def naming_delay(config: Config, plant: Config, seed: int) -> tuple[str | None, 
     return (status.model, ((status.seq or 0) - 500) * 0.01) if status else (None, np.inf)
 
 
+def soak(config: Config, plant: Config, hours: float) -> None:
+    """Health under the probe that the monitor designed in its first 20 s, repeated: planning would take most of the time."""
+    planning, blocks = Loop(config, Actuator(plant, 999)), []
+    for _ in range(200):
+        planning.deliver(samples := planning.produce(10))
+        blocks.append(samples.probe)
+    probe = np.ravel(blocks)
+    loop = Loop(config, Actuator(plant, 1000), wave=lambda k: probe[k.astype(int) % len(probe)], block=2000)
+    for hour in np.diff([*np.arange(0, hours), hours]):
+        loop.run(round(hour * 360_000))
+        alarms = sum(status.state in ("fault", "unknown") for status in loop.statuses)
+        print(
+            f"{loop.seq / 360_000:g} h healthy, probing at {loop.travel / loop.seq * 100:.1f}°/s: {alarms} alarms, "
+            f"now {loop.monitor.status.state} ({time.process_time():.0f} s of CPU)",
+            flush=True,
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=10)
@@ -72,18 +90,7 @@ def main() -> None:
             flush=True,
         )
     if arguments.hours:
-        loop, began = (
-            Loop(commissioned(plant, 0).config, Actuator(plant, 1000), block=50),
-            time.process_time(),
-        )
-        for hour in np.diff([*np.arange(0, arguments.hours), arguments.hours]):
-            loop.run(round(hour * 360_000))
-            alarms = sum(status.state in ("fault", "unknown") for status in loop.statuses)
-            print(
-                f"{loop.seq / 360_000:g} h healthy, probing at {loop.travel / loop.seq * 100:.1f}°/s: {alarms} alarms, "
-                f"now {loop.monitor.status.state} ({time.process_time() - began:.0f} s of CPU)",
-                flush=True,
-            )
+        soak(commissioned(plant, 0).config, plant, arguments.hours)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ _DOUBLINGS = 6
 _DISTINCT = (
     0.8  # the share of right windows below which a narrow tolerance would only find chance differences
 )
-_MOST_WITH_DERIVED = 0.1  # more would make the derived faults overlap health
+_MODERATE = 0.1  # a tolerance; more would make the derived faults overlap health
 
 
 class Calibrated(NamedTuple):
@@ -58,9 +58,9 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
     advance()
     choices = _tolerances(spread, held_out, data, request)
     margin = 1.0 if models.adequate else _MARGIN
-    tolerance = next(
-        (each for each in choices if _convinces(attempt(each, margin * factor), data)), choices[0]
-    )
+    # Where none convinces, a wide one would only hide every misfit as well.
+    fallback = next((each for each in choices if each <= _MODERATE), choices[0])
+    tolerance = next((each for each in choices if _convinces(attempt(each, margin * factor), data)), fallback)
     doublings, outcome = 0, attempt(tolerance, factor)
     while outcome.mistaken and doublings < _DOUBLINGS:
         factor, doublings = 2 * factor, doublings + 1
@@ -77,10 +77,10 @@ def _tolerances(spread: float, held_out: Outcome, data: Data, request: Request) 
     """The spread, then smaller ones in case only they let the monitor confirm conditions that do differ."""
     if request.tolerance is not None:
         return [request.tolerance]
-    widest = min(spread, _MOST_WITH_DERIVED) if request.derived(data.names) else spread
+    widest = min(spread, _MODERATE) if request.derived(data.names) else spread
     if len(data.names) == 1 or (held_out.accuracy() or 0.0) < _DISTINCT:
-        return [min(widest, _MOST_WITH_DERIVED)]
-    return [widest, *(each for each in (0.1, LEAST, 0.02, 0.0) if each < widest)]
+        return [min(widest, _MODERATE)]
+    return [widest, *(each for each in (_MODERATE, LEAST, 0.02, 0.0) if each < widest)]
 
 
 def _convinces(outcome: Outcome, data: Data) -> bool:
