@@ -3,8 +3,10 @@
 from xml.etree import ElementTree
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..models.model import Array, Model
 from ..runtime import Config
 from ..runtime.messages import to_array
 from ..runtime.verification import Outcome, Unit, Verification
@@ -12,6 +14,11 @@ from .figures import label, panels
 from .page import Part, Table, render
 
 __all__ = ["unit_figure"]
+_CAPTION = (
+    "Each coloured response is what a model would do from rest under the applied input. Its misfit is the running sum "
+    "of squared errors beyond the stated noise: it climbs for a model that does not fit. The verdict itself comes "
+    "from the Kalman filters, which also allow for disturbances and tolerances."
+)
 
 
 def junit(outcomes: list[Outcome]) -> bytes:
@@ -37,43 +44,59 @@ def junit(outcomes: list[Outcome]) -> bytes:
 
 
 def unit_figure(config: Config, unit: Unit) -> Figure:
-    """The probe against its limit, the response, and each window's σ̂² if a window was completed."""
+    """The probe against its limit, each output beside the models' responses, and how their errors add up."""
     plant, first = config.plant, unit.blocks[0].seq
-    figure, axes = panels(3 if unit.windows else 2)
-    seqs = np.concatenate([block.seq + np.arange(len(block.u)) for block in unit.blocks])
-    times, probed = (seqs - first) * plant.sample_time, all(block.probe for block in unit.blocks)
-    for panel, key, names in (
-        (axes[0], "probe" if probed else "u", plant.inputs),
-        (axes[1], "y", plant.outputs),
-    ):
-        values = np.concatenate([to_array(key, getattr(block, key), len(names)) for block in unit.blocks])
-        panel.plot(
-            times,
-            values,
-            linewidth=1,
-            label=[label(f"probe on {name}" if key == "probe" else name) for name in names],
-        )
-    for index, amplitude in enumerate(config.limits.amplitude if probed else ()):
-        for sign in (1, -1):
-            name = "amplitude limit" if (index, sign) == (0, 1) else None
-            axes[0].axhline(sign * amplitude, color="grey", linestyle=":", label=name)
-    axes[0].set_ylabel(f"{'probe' if probed else 'input'} (input's unit)")
-    axes[1].set_ylabel("measured (output's unit)")
-    if unit.windows:
-        ends = [(window.seq + 1 - first) * plant.sample_time for window in unit.windows]
-        for name in unit.windows[0].sigma_hat_sq:
-            sizes = [window.sigma_hat_sq[name] for window in unit.windows]
-            axes[2].semilogy(ends, sizes, "o-", markersize=4, label=label(name))
-        axes[2].set_ylabel("σ̂² (1 is a perfect fit)")
-    for panel in axes:
-        if unit.verdict:
-            moment = ((unit.verdict.seq or 0) - first) * plant.sample_time
+    figure, axes = panels(len(plant.outputs) + 2)
+    times = np.concatenate([b.seq - first + np.arange(len(b.u)) for b in unit.blocks]) * plant.sample_time
+    u, y = _joined(unit, "u", len(plant.inputs)), _joined(unit, "y", len(plant.outputs))
+    _draw_probe(axes[0], config, unit, times, u)
+    for panel, name, measured in zip(axes[1:], plant.outputs, y.T, strict=False):
+        panel.plot(times, measured, ".", color="grey", markersize=3, label="measured")
+        panel.set_ylabel(f"{label(name)} (its own unit)")
+    for index, model in enumerate(config.models):
+        response, line = _response(model, u, y), {"color": f"C{index}", "label": label(model.name)}
+        for panel, expected in zip(axes[1:], response.T, strict=False):
+            panel.plot(times, expected, **line)
+        axes[-1].plot(times, np.nansum(((y - response) / model.noise_sd) ** 2 - 1, axis=1).cumsum(), **line)
+    axes[-1].set(xlabel="time since the first sample (s)", ylabel="misfit (noise variances)")
+    if unit.verdict:
+        moment = ((unit.verdict.seq or 0) - first) * plant.sample_time
+        for panel in axes:
             panel.axvline(
                 moment, color="black", linestyle="--", label="verdict" if panel is axes[0] else None
             )
+    for panel in axes[:2]:
         panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
-    axes[-1].set_xlabel("time since the first sample (s)")
     return figure
+
+
+def _joined(unit: Unit, key: str, channels: int) -> Array:
+    return np.concatenate([to_array(key, getattr(block, key), channels) for block in unit.blocks])
+
+
+def _draw_probe(panel: Axes, config: Config, unit: Unit, times: Array, u: Array) -> None:
+    """Or the whole input, if the device does not report the probe's share."""
+    names = config.plant.inputs
+    if not all(block.probe for block in unit.blocks):
+        panel.plot(times, u, linewidth=1, label=[label(name) for name in names])
+        panel.set_ylabel("input (its own unit)")
+        return
+    probes = _joined(unit, "probe", len(names))
+    for index, (name, amplitude) in enumerate(zip(names, config.limits.amplitude, strict=True)):
+        panel.plot(times, probes[:, index], color=f"C{9 - index % 10}", label=label(f"probe on {name}"))
+        panel.axhline(amplitude, color="grey", linestyle=":", label=None if index else "amplitude limit")
+        panel.axhline(-amplitude, color="grey", linestyle=":")
+    panel.set_ylabel("probe (input's unit)")
+
+
+def _response(model: Model, u: Array, y: Array) -> Array:
+    """From rest at the first input, and moved to the mean of `y`, since a sensor may have an offset."""
+    state, response = np.zeros(model.states), np.empty_like(y)
+    with np.errstate(all="ignore"):  # an unstable model runs away without its controller
+        for k, moved in enumerate(np.nan_to_num(u - u[0])):
+            response[k], state = model.c @ state + model.d @ moved, model.a @ state + model.b @ moved
+        response[~(np.abs(response) < 1e50)] = np.nan
+        return response + np.nansum(y - response, axis=0) / np.isfinite(y - response).sum(axis=0)
 
 
 def page(verification: Verification) -> str:
@@ -93,7 +116,7 @@ def page(verification: Verification) -> str:
     sections: list[tuple[str, list[Part]]] = [("Results", [table, method])]
     for outcome in outcomes:
         unit = verification.units[outcome.asset]
-        plots = [unit_figure(config, unit)] if unit.blocks else []
+        plots = [unit_figure(config, unit), _CAPTION] if unit.blocks else []
         sections.append((outcome.asset, [f"The monitor's reason: {outcome.reason}.", *plots]))
     return render("Rig test", conclusion, sections, config=config)
 

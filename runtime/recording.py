@@ -41,7 +41,9 @@ def replay_recording(config: Config, path: Path) -> Iterator[Window | Status]:
             line = raw.removeprefix(codecs.BOM_UTF8).strip()
             if line.startswith(_MARK) and line.endswith(b"}"):
                 if line != HEADER.strip():
-                    raise InputError(f"{path}: line {number} starts a newer format; upgrade probeloop")
+                    raise InputError(
+                        f"{path}: line {number} is not the header of format {_VERSION}; use the file as it was written, or upgrade probeloop"
+                    )
                 fleet = Fleet(config)
             elif line:
                 try:

@@ -15,7 +15,7 @@ from .errors import InputError
 from .journal_file import journal_path, read_stored
 from .links.mqtt import RigLink, cancel_all, serve
 from .links.supervisor import Supervisor
-from .messages import Message, Samples, Status, Window
+from .messages import Message, Samples, Status
 
 _MOST_KEPT = 200_000  # samples of each unit, for the report
 
@@ -44,7 +44,6 @@ class Unit:
     """What one asset has shown so far."""
 
     blocks: list[Samples] = field(default_factory=list)
-    windows: list[Window] = field(default_factory=list)
     count: int = 0
     verdict: Status | None = None
 
@@ -130,9 +129,7 @@ class Verification:
         unit = self.units[message.asset or ""]
         if unit.verdict or not unit.blocks:
             return
-        if isinstance(message, Window) and unit.count < _MOST_KEPT:
-            unit.windows.append(message)
-        elif isinstance(message, Status) and (message.model or message.state == "unknown"):
+        if isinstance(message, Status) and (message.model or message.state == "unknown"):
             elapsed = ((message.seq or 0) - unit.blocks[0].seq) * self.config.plant.sample_time
             unit.verdict = message if elapsed <= self._timeout else None
 

@@ -11,7 +11,8 @@ from typing import Any, Self, TypeVar
 import aiomqtt
 
 _PATIENCE = 5.0  # seconds for the broker to answer
-_STALLED = 0.5  # seconds for which the socket has taken nothing
+_STALLED = 0.5  # seconds for which the socket has not taken all that was ready
+_MOST_UNSENT = 20_000  # messages
 _T = TypeVar("_T")
 
 
@@ -29,7 +30,8 @@ class Client(aiomqtt.Client):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.last_error = _LastError("mqtt", logging.ERROR)
-        self._drained, self._aborted, self._heard = time.monotonic(), False, 0
+        self.caught_up = 0.0  # what was sent before this monotonic time has come back
+        self._filled, self._aborted, self._heard = time.monotonic(), False, 0
         super().__init__(*arguments, logger=self.last_error, timeout=_PATIENCE, **options)
 
     async def __aenter__(self) -> Self:
@@ -48,12 +50,12 @@ class Client(aiomqtt.Client):
 
         self._client.on_message = take
 
-    def offer(self, topic: str, payload: bytes) -> bool:
-        """Publish at QoS 0 now or never."""
-        now = time.monotonic()
-        if not self._client.want_write():
-            self._drained = now
-        return now - self._drained < _STALLED and self._client.publish(topic, payload).rc == 0
+    def offer(self, topic: str, payload: bytes, *, urgent: bool) -> bool:
+        """Publish at QoS 0, unless the socket is backed up: briefly is enough if it is `urgent`."""
+        waiting = len(self._client._out_packet)
+        if waiting >= _MOST_UNSENT or (urgent and waiting and time.monotonic() - self._filled > _STALLED):
+            return False
+        return self._client.publish(topic, payload).rc == 0
 
     async def lost(self) -> None:
         """Raises `MqttError` when the connection ends."""
@@ -69,6 +71,10 @@ class Client(aiomqtt.Client):
         for future in (self._connected, self._disconnected):
             future.add_done_callback(lambda done: done.cancelled() or done.exception())
 
+    def _on_socket_register_write(self, *arguments: Any, **options: Any) -> None:
+        self._filled = time.monotonic()  # paho calls this when its queue stops being empty
+        super()._on_socket_register_write(*arguments, **options)
+
     def _on_connect(self, *arguments: Any, **options: Any) -> None:
         super()._on_connect(*arguments, **options)
         if self._aborted:  # while its thread was still connecting
@@ -80,10 +86,10 @@ class Client(aiomqtt.Client):
         super()._on_disconnect(*arguments, **options)
 
     async def _wait_for(self, fut: Awaitable[_T], timeout: float | None) -> _T:  # noqa: ASYNC109
-        """An acknowledgement may queue behind a backlog, so wait for as long as anything else arrives."""
-        answer, heard = asyncio.ensure_future(fut), None
+        """An acknowledgement may queue behind a backlog, so wait while messages from before it arrive."""
+        answer, heard, asked = asyncio.ensure_future(fut), None, time.monotonic()
         try:
-            while heard != (heard := self._heard):
+            while heard != (heard := self._heard) and self.caught_up < asked + 1:
                 if (await asyncio.wait([answer], timeout=timeout or self.timeout))[0]:
                     return answer.result()
         finally:

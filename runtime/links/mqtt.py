@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from .uplink import Uplink
 
 # It feeds the supervisor, and calls the function once it is open. When it returns, the service ends.
 RigLink = Callable[[Supervisor, Callable[[], None]], Coroutine[Any, Any, None]]
+_LOG = logging.getLogger("probeloop")
 _FIRST_ATTEMPT = 3.0  # seconds for which a rig link waits to learn whether there is a broker
 
 
@@ -48,7 +50,10 @@ async def serve(
         supervisor = Supervisor(config, on_message, store, recorder, shard)
         supervisor.on_samples = on_samples
         if not supervisor.assets and "+" not in config.mqtt.assets:
-            raise InputError("none of the assets falls into this shard; use fewer shards")
+            empty = "none of the assets falls into this shard; use fewer shards"
+            if link:
+                raise InputError(empty)
+            _LOG.warning(empty)  # one of a set of replicas, which must not restart for ever
         if address := config.document.service.metrics:
             await stack.enter_async_context(await metrics_server(supervisor, address, needs_broker=not link))
         uplink = Uplink(broker, supervisor, carries_samples=link is None)

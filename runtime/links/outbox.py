@@ -27,7 +27,8 @@ class Outbox:
 
     def offer(self, message: Plan | Window | Insight) -> None:
         kind = type(message).__name__.lower()
-        if not (self.client and self.client.offer(f"{self._prefix}/{message.asset}/{kind}", encode(message))):
+        topic = f"{self._prefix}/{message.asset}/{kind}"
+        if not (self.client and self.client.offer(topic, encode(message), urgent=kind == "plan")):
             self._counters[f"unsent_{kind}s"] += 1
 
     def introduce(self, name: str) -> None:

@@ -159,6 +159,9 @@ class Supervisor:
         self.assets[name] = asset = Asset(name, self._fleet.monitor(name), orders, excerpts)
         memory, restored = self.journal.memory.get(name, Memory()), []
         if memory.finding:
+            _LOG.warning(
+                "%r: the journal holds an alarm of %s; send `reset` after a repair", name, memory.finding.time
+            )
             restored += self._record(Happening(name, timestamp(), restore=memory.finding))
         if memory.disabled:
             _LOG.warning("%r: probing stays off, as the operator left it; send `enable` to resume", name)

@@ -103,7 +103,8 @@ class Uplink:
                 await self._introduce(client, await outbox.newcomers.get(), wills)
 
     async def _subscribe(self, client: Client) -> None:
-        kinds = {"control": 1, "status": 0, "insight": 0} | ({"samples": 1} if self._carries_samples else {})
+        # QoS 1 adds nothing in a clean session, and would hold a burst in the broker's short queue.
+        kinds = {"control": 1, "status": 0, "insight": 0} | ({"samples": 0} if self._carries_samples else {})
         topics = [
             (f"{self._prefix}/{name}/{kind}", qos) for kind, qos in kinds.items() for name in self._names
         ]
@@ -159,8 +160,11 @@ class Uplink:
         except (ValueError, RecursionError):
             return
         if beat.monitor == supervisor.instance:
+            lag = max((datetime.now(UTC) - beat.time).total_seconds(), 0.0)
+            if client := self._outbox.client:
+                client.caught_up = time.monotonic() - lag
             if self._carries_samples:
-                supervisor.load.waited((datetime.now(UTC) - beat.time).total_seconds())
+                supervisor.load.waited(lag)
         elif beat.enabled and asset.monitor.enabled:
             if not asset.rival:
                 supervisor.counters["rivals"] += 1

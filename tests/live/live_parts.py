@@ -1,6 +1,7 @@
 """Real parts around a live monitor: its process, a subscriber, a device and a faulty network."""
 
 import contextlib
+import functools
 import json
 import queue
 import select
@@ -14,7 +15,9 @@ import paho.mqtt.client as mqtt
 import tomli_w
 from paho.mqtt.enums import CallbackAPIVersion
 from support import COMMAND, ROOT, bench, program, started, tables, wait_for
+from typer.testing import CliRunner
 
+from probeloop.cli.app import app
 from probeloop.runtime import Plan
 from probeloop.runtime.messages import decode, encode
 from probeloop.sim.actuator import Actuator
@@ -29,6 +32,11 @@ def write_config(folder, port, **changes):
     path = folder / "pitch.toml"
     path.write_text(tomli_w.dumps(tables(**changes)))
     return path
+
+
+def invoke(*arguments):
+    """A command in this process, which is quicker than starting one."""
+    return CliRunner().invoke(app, [*map(str, arguments)])
 
 
 def compile_c(output, *arguments):
@@ -54,6 +62,7 @@ def monitor(path, *options, name="monitor", ready="listening to", **popen):
     assert "Traceback" not in err.read_text(), err.read_text()
 
 
+@functools.cache
 def fault_blocks(healthy=300, faulty=400):
     """Blocks of a closed loop in which the pressure drops."""
     config, blocks = bench(), []

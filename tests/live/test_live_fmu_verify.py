@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from live_parts import LiveDevice, compile_c, write_config
+from live_parts import LiveDevice, compile_c, invoke, write_config
 from support import bench, json_lines, probeloop
 
 from probeloop.report.verify import junit
@@ -128,7 +128,7 @@ def test_verify_fails_a_faulty_unit_with_junit_and_a_report(tmp_path, fmus):
     suite = ElementTree.parse(tmp_path / "r.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("1", "1", "0")
     assert "Failed: actuator is air_in_oil, not healthy" in (tmp_path / "r.html").read_text()
-    assert probeloop(*arguments, cwd=tmp_path).returncode == 2  # it would overwrite them
+    assert "--force" in str(invoke("verify", arguments[1], "--junit", tmp_path / "r.xml").exception)
 
 
 def test_verify_passes_a_healthy_unit_over_mqtt(tmp_path, mosquitto):

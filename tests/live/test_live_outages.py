@@ -7,10 +7,9 @@ import urllib.error
 import urllib.request
 
 import numpy as np
-import pytest
-from live_parts import LiveDevice, Peer, Proxy, fault_blocks, monitor, write_config
+from live_parts import LiveDevice, Peer, Proxy, fault_blocks, invoke, monitor, write_config
 from prometheus_client.parser import text_string_to_metric_families
-from support import json_lines, listening, mosquitto_on, probeloop, program, started, wait_for
+from support import json_lines, listening, mosquitto_on, program, started, wait_for
 
 from probeloop.runtime.events import read_events
 from probeloop.runtime.links.broker import free_port
@@ -179,10 +178,9 @@ def test_sigterm_sends_the_probe_to_zero_and_a_rival_is_noticed(tmp_path, mosqui
         device.rests()
 
 
-@pytest.mark.parametrize("assets", [["a", "b"], ["+"]])
-def test_every_assets_status_goes_stale_when_the_monitor_dies(tmp_path, mosquitto, assets):
+def test_every_assets_status_goes_stale_when_the_monitor_dies(tmp_path, mosquitto):
     path = write_config(
-        tmp_path, mosquitto, mqtt={"assets": assets, "groups": [["a", "b"]]}, service={"stale_after": 100}
+        tmp_path, mosquitto, mqtt={"assets": ["a", "+"], "groups": [["a", "b"]]}, service={"stale_after": 100}
     )
     with Peer(mosquitto) as viewer, monitor(path) as run:
         for name in "ab":
@@ -212,12 +210,27 @@ def test_recording_and_excerpt_replay_to_the_live_decisions(tmp_path, mosquitto)
         for block in blocks[20:]:
             viewer.send("samples", block)
         viewer.until("window", seq=699)
-    replayed = json_lines(probeloop("replay", path, record, "--json").stdout)
+    replayed = json_lines(invoke("replay", path, record, "--json").stdout)
     assert replayed == json_lines(run.out())
-    listed = json_lines(probeloop("events", path, "--alarms", "--last", 1, "--json").stdout)
+    listed = json_lines(invoke("events", path, "--alarms", "--last", 1, "--json").stdout)
     assert [(event["message"]["model"], event["has_samples"]) for event in listed] == [
         ("pressure_drop", True)
     ]
-    assert probeloop("events", path, "--export", listed[0]["id"], cwd=tmp_path).returncode == 0
-    excerpt = json_lines((tmp_path / f"event-{listed[0]['id']}.jsonl").read_text())
+    assert (
+        invoke("events", path, "--export", listed[0]["id"], "--out", tmp_path / "alarm.jsonl").exit_code == 0
+    )
+    excerpt = json_lines((tmp_path / "alarm.jsonl").read_text())
     assert [line["samples"]["y"] for line in excerpt[-50:]] == [block.y for block in blocks[-50:]]
+
+
+def test_a_burst_loses_no_sample_and_no_window(tmp_path):
+    """On a broker with Mosquitto's default queue of 1,000 messages."""
+    port, noise = free_port(), np.random.default_rng(0).normal(0, 0.2, (2500, 4)).round(3).tolist()
+    path = write_config(tmp_path, port, probe={"enabled": False}, decision={"window": 8})
+    with killable_broker(tmp_path, port), Peer(port, "probeloop/+/window") as viewer, monitor(path):
+        for number, y in enumerate(noise):
+            viewer.client.publish(
+                "probeloop/actuator/samples", json.dumps({"seq": 4 * number, "u": [0] * 4, "y": y}), 1
+            )
+        viewer.until("window", seq=9999)
+    assert [window["seq"] for window in viewer.all("window")] == list(range(7, 10_000, 8))
