@@ -14,7 +14,7 @@ from .model import Array
 from .stretches import Stretch, after, counted, delayed, inside, mean_square, without_start
 
 _SLOWEST_NOISE = 0.995  # the predictor's poles; a slower one would take too long to forget a gap
-_SLOWEST_POLE = 0.99999
+_SLOWEST_POLE = 1.0  # an integrator
 _STEPS = 25
 
 

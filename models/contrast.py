@@ -106,5 +106,5 @@ def _sound(old: General, new: General, data: Sequence[Stretch]) -> bool:
             axis=0
         )
 
-    stable = all(np.abs(np.roots(part.a)).max() < 1 for part in new.parts)
+    stable = all(np.abs(np.roots(part.a)).max() < 1 + 1e-9 for part in new.parts)
     return stable and bool((sizes(new) <= _MOST_LOST * sizes(old)).all())

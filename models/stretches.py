@@ -43,6 +43,8 @@ def without_start(errors: Array, poles: Array, order: int) -> Array:
     basis = np.linalg.qr(shapes)[0]
     errors = errors.copy()
     errors[:length] -= basis @ (basis.T @ errors[:length])
+    # The states absorb some noise too, which in short stretches would favour high orders.
+    errors[:length] *= np.sqrt(length / max(length - order, 1))
     return errors
 
 

@@ -35,9 +35,10 @@ _UNSET = {
     "mqtt": {"url": '"mqtt://127.0.0.1:1883"', "assets": '["actuator"]'},
 }
 # Poles near one need all their digits. What the user stated keeps them too.
-_DIGITS: dict[str, int] = dict.fromkeys(
-    ("offset_sd", "sigma_bar", "threshold_factor", "min_motion"), 3
-) | dict.fromkeys(("natural_frequency", "damping", "numerator", "denominator", "measurement_sd"), 6)
+_DIGITS: dict[str, int] = {
+    **dict.fromkeys(("offset_sd", "sigma_bar", "threshold_factor", "min_motion"), 3),
+    **dict.fromkeys(("natural_frequency", "damping", "numerator", "denominator", "measurement_sd"), 6),
+}
 _AS_STATED = ("plant", "probe", "mqtt")
 
 
