@@ -82,6 +82,7 @@ class EndStops:
     def __init__(self, models: Sequence[Model], low: Array, high: Array) -> None:
         self._ends = np.array([low, high])
         self._far = np.zeros_like(self._ends)  # how far the command has lately been from each end
+        self._beyond, self._least = np.zeros(len(low)), 0.01 * models[0].noise_sd.min()
         self._overshoot, self._follows, self._fades = 0.0, np.zeros(0), np.ones((0, 1, 1))
         if not np.isfinite(self._ends).all() or any(map(integrates, models)):
             return
@@ -103,8 +104,14 @@ class EndStops:
         near, fades = np.abs(u[:, None] - self._ends), self._fades[: len(u)]
         far = np.fmax(np.fmax.accumulate(near / fades), self._far) * fades
         self._far = far[-1]
-        beyond = np.fmax(2 * self._overshoot * far - near, 0)
-        return beyond.max(axis=1) @ self._follows.T if np.count_nonzero(beyond) else None
+        beyond = np.fmax(2 * self._overshoot * far - near, 0).max(axis=1)
+        if not (np.count_nonzero(beyond) or np.count_nonzero(self._beyond)):
+            return None
+        # The filters carry the error of an impact on, also when the command has left the end.
+        beyond = np.maximum(np.maximum.accumulate(beyond / fades[:, 0]), self._beyond) * fades[:, 0]
+        beyond[beyond < self._least] = 0.0
+        self._beyond = beyond[-1]
+        return beyond @ self._follows.T
 
 
 class CatchUp:

@@ -233,7 +233,7 @@ def test_a_growing_fault_is_not_named_after_one_that_it_passes(pitch):
 
 
 def test_an_overshoot_into_the_end_stop_is_not_a_fault():
-    loop = closed(bench(plant={"input_range": [-2.0, 90.0]}), command=lambda k: 40.0 * (k // 300 % 2) - 2)
+    loop = closed(bench(plant={"input_range": [-2.0, 90.0]}), command=lambda k: 40.0 * (k % 300 > 45) - 2)
     loop.run(1900)
     assert count_alarms(loop.statuses) == 0
     loop.actuator.switch("pressure_drop")
