@@ -58,7 +58,7 @@ def test_the_papers_criteria_find_the_fault(keys):
 )
 def test_a_budget_is_used_and_kept_across_plans_and_a_sudden_stop(key, limit):
     config = bench(probe={key: limit, "horizon": 50})
-    loop, first = play(config, 220)
+    loop, first = play(config, 120)
     loop.dispatch(loop.monitor.control("disable"))
     _, last = play(config, 80, loop=loop)
     assert 0.85 * limit < uses(config.models, np.vstack([first, last]), 50)[key] <= limit

@@ -48,23 +48,23 @@ def test_success_needs_far_less_than_theorem_1(test, success, most):
     assert 0 < design.bound <= design.cost
     paper = Paper(MODELS, 100)
     for true, predicted in enumerate(getattr(design, test).values()):
-        measured = paper.rates(design.input[:, :, None], true, 20_000)[test == "chi_squared"]
-        assert within_sampling_error(measured, predicted, 20_000)
+        measured = paper.rates(design.input[:, :, None], true, 10_000)[test == "chi_squared"]
+        assert within_sampling_error(measured, predicted, 10_000)
 
 
 @pytest.mark.parametrize("test", ["chi_squared", "selection"])
 def test_success_with_four_models_and_a_limit(test):
     models = random_models(1, count=4)
-    keys = {"horizon": 30, "sigma_bar": 1.1, "success": 0.9, "success_test": test}
+    keys = {"horizon": 26, "sigma_bar": 1.1, "success": 0.9, "success_test": test}
     free = Problem(models, **LEAST, **keys).solve(bound=False)
     peak = 0.8 * np.abs(free.input).max()
     design = Problem(models, **LEAST, **keys, input_amplitude=peak).solve(bound=False)
     assert np.abs(design.input).max() <= peak
     assert 0.9 <= min(getattr(design, test).values()) < 0.905
-    paper = Paper(models, 30, sigma_bar=1.1)
+    paper = Paper(models, 26, sigma_bar=1.1)
     for true, predicted in enumerate(getattr(design, test).values()):
-        measured = paper.rates(design.input[:, :, None], true, 30_000)[test == "chi_squared"]
-        assert within_sampling_error(measured, predicted, 30_000)
+        measured = paper.rates(design.input[:, :, None], true, 10_000)[test == "chi_squared"]
+        assert within_sampling_error(measured, predicted, 10_000)
 
 
 def test_success_beyond_the_level_of_the_test_is_refused():

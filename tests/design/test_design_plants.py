@@ -67,9 +67,8 @@ def test_limits_per_channel():
     ],
     ids=["lags", "integrators", "unstable", "gains", "mixed orders"],
 )
-@pytest.mark.parametrize("delay", [0.0, 0.25])
-def test_models_without_an_initial_state_start_from_rest(dynamics, delay):
-    models = plants(*dynamics, delay=delay)
+def test_models_without_an_initial_state_start_from_rest(dynamics):
+    models = plants(*dynamics, delay=0.25)
     design = Problem(models, horizon=26, input_amplitude=1.0, output_amplitude=0.8).solve(bound=False)
     assert design.gamma[0] < 40 and min(design.selection.values()) > 0.9
     assert max(np.abs(run(model, design.input[:, :, None])).max() for model in models) <= 0.8

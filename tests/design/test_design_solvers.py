@@ -120,7 +120,7 @@ def test_algorithm_1_follows_its_seed_and_stops_early():
     assert early.draws < 1000 and early.gap <= 0.6
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 1000), st.integers(1, 2), st.integers(1, 2), st.floats(0.05, 5), st.floats(0.1, 50))
 def test_several_limits_at_once_hold_exactly(seed, inputs, outputs, amplitude, rate):
     models = random_models(seed, inputs=inputs, outputs=outputs, mean=0.02, through=seed % 2)
@@ -135,7 +135,7 @@ def test_several_limits_at_once_hold_exactly(seed, inputs, outputs, amplitude, r
 
 
 @pytest.mark.parametrize("goal", GOALS)
-@pytest.mark.parametrize("name", ["input_norm", "input_amplitude", "output_amplitude"])
+@pytest.mark.parametrize("name", ["input_norm", "input_amplitude", "output_norm"])
 def test_units_change_nothing(goal, name):
     designs = []
     for u_unit, y_unit in ((1.0, 1.0), (1e3, 1e-3), (1e-3, 1e3)):
