@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from ..runtime import Config
 from ..sim.comparison import Case
+from ..sim.intervals import Estimate
 from .figures import panels
 from .page import Table, render
 
@@ -81,11 +82,12 @@ def page(cases: Sequence[Case], config: Config) -> str:
     alarms = sum(case.summary.false_alarms for case in cases)
     method = (
         f"Each case has {first.runs} runs on the same seeds. Delays count the runs that found the fault. "
+        "Travel is the probe's, on a healthy actuator, in the input's units. "
         "Brackets hold 95% confidence intervals; a dash is a bound that needs more runs."
     )
     shares = Table(
-        ["probe", "share found", "share named rightly", "p95 of the delay (s)"],
-        [(_name(case, cases), case.found, case.named, case.p95) for case in cases],
+        ["probe", "found (%)", "named rightly (%)", "p95 of the delay (s)"],
+        [(_name(case, cases), _percent(case.found), _percent(case.named), case.p95) for case in cases],
     )
     return render(
         f"Simulated fault: {first.fault}",
@@ -110,6 +112,10 @@ def _finding(size: float, cases: Sequence[Case]) -> str:
         if case.size == size
     ]
     return f"Median delay by probe{'' if size == 1 else f' at size {size:g}'}: {'; '.join(parts)}."
+
+
+def _percent(share: Estimate) -> Estimate:
+    return Estimate(*(100 * (each or 0.0) for each in (share.value, share.low, share.high)))
 
 
 def _name(case: Case, cases: Sequence[Case]) -> str:
