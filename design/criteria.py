@@ -14,7 +14,7 @@ import numpy as np
 from ..models.model import Array, Model
 from .budget import Budget
 from .corridor import Corridor
-from .goals import Goal
+from .goals import Goal, Need
 from .limits import Limits
 from .offline.ascent import Ascent
 from .offline.comparison import Comparison
@@ -91,10 +91,10 @@ class CriterionPlanner(Planner):
         return self._samples(start, corridor.follow(start, knots, spacing))
 
     def move(
-        self, outlook: Outlook, corridor: Corridor, pairs: tuple[Pair, ...], evidence: float, least: Array
+        self, outlook: Outlook, corridor: Corridor, pairs: tuple[Pair, ...], need: Need
     ) -> tuple[Array, int] | None:
         """A single move ends in a hold, which would eat a budget and bring nothing."""
-        return None if self._criterion.budget else super().move(outlook, corridor, pairs, evidence, least)
+        return None if self._criterion.budget else super().move(outlook, corridor, pairs, need)
 
     def _solve(self, program: Program, starts: Array) -> Array | None:
         try:

@@ -28,6 +28,14 @@ class Goal(Protocol):
         ...
 
 
+class Need(NamedTuple):
+    """What a single move must bring."""
+
+    evidence: float
+    within: int  # samples; a tiny move may tell in the end, but too late for the deadline
+    least: Array  # (inputs,): smaller moves are no evidence
+
+
 class Quickest(NamedTuple):
     """The least sum of delays, each of which is inverse to its pair's evidence."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..models.model import Array
 from .corridor import Corridor
-from .goals import Goal
+from .goals import Goal, Need
 from .limits import Limits
 from .onset import Onset
 from .step import Stepper
@@ -75,14 +75,16 @@ class Planner:
         return self._samples(outlook.start, both[best])
 
     def move(
-        self, outlook: Outlook, corridor: Corridor, pairs: tuple[Pair, ...], evidence: float, least: Array
+        self, outlook: Outlook, corridor: Corridor, pairs: tuple[Pair, ...], need: Need
     ) -> tuple[Array, int] | None:
-        """The shortest single move that should give each pair `evidence`, and the samples it takes to.
+        """The shortest single move that should meet the `need` for each pair, and the samples it takes to.
 
         Evidence grows with the square of a move and wear only in proportion, so one sharp move
-        beats many small ones. None if even the largest falls far short. `least` bounds its size.
+        beats many small ones. None if even the largest falls far short.
         """
-        terms, start = self.terms(outlook, pairs), outlook.start
+        (evidence, within, least), start = need, outlook.start
+        rows = (self.grid.wait + within) * self._lookahead.outputs
+        terms = Terms(self.terms(outlook, pairs).gain[:, :, :rows], np.zeros(1))
         signs = np.vstack([self._directions, -self._directions])
         reach = np.where(signs > 0, corridor.high - start, start - corridor.low) * signs
         floor = np.minimum(np.where(reach != 0, 1.2 * least / (np.abs(reach) + 1e-300), 0).max(axis=1), 1)
@@ -106,8 +108,7 @@ class Planner:
         """Each move's knots, and the evidence that it alone brings, (pairs, rows, moves)."""
         wanted = np.repeat((start + sizes)[:, None], self.grid.knots, axis=1)
         knots = corridor.follow(start, wanted, self.grid.spacing)
-        alone = Terms(terms.gain, np.zeros(1))
-        return knots, np.square(alone.gaps((knots - start).reshape(len(knots), -1).T)[0]) / 2
+        return knots, np.square(terms.gaps((knots - start).reshape(len(knots), -1).T)[0]) / 2
 
     def _starts(self, outlook: Outlook, goal: Goal) -> Array:
         """(candidates, knots, inputs): the last plan, and squares at the pairs' best periods."""

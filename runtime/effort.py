@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.goals import Goal, Quickest, Surest
+from ..design.goals import Goal, Need, Quickest, Surest
 from ..design.terms import Pair
 from ..detectors.diagnosis import Diagnosis
 from ..detectors.findings import Event
 from ..detectors.identify import IdentifyMode
 from ..detectors.trial import Trial
 from ..detectors.watch import Watch
+from ..models.model import integrates
 from .basis import Basis
 
 _MOST_PAIRS = 10
@@ -20,6 +21,7 @@ _MOST_PAIRS = 10
 # repeated, and a larger one is wasted.
 _MOVE_MARGIN = 2.2
 _SUSPICION = 0.35  # of the alarm threshold
+_DOUBT = 0.15
 _STRAIN = 0.5
 _TO_DECIDE = 7.0  # nats that the closest pair in doubt is expected to have when a test ends
 
@@ -34,7 +36,7 @@ class Effort(Enum):
 class Demand(NamedTuple):
     effort: Effort
     goal: Goal = Quickest(())
-    evidence: float = 0.0  # that a move should bring
+    need: Need | None = None  # of a move
 
 
 _REST, _HOLD = Demand(Effort.REST), Demand(Effort.HOLD)
@@ -46,7 +48,15 @@ class Policy:
     def __init__(self, basis: Basis, hold_cost: float) -> None:
         """`hold_cost` is the travel that holding the probe at one unit for one sample is worth."""
         self._basis, self._settings = basis, basis.settings
-        self._between = _HOLD if basis.deadline and hold_cost * basis.deadline < 1 else _REST
+        # An offset that is held would drive an integrating plant on and on.
+        cheap = (
+            basis.deadline
+            and hold_cost * basis.deadline < 1
+            and not any(map(integrates, basis.hypotheses.models))
+        )
+        self._between = _HOLD if cheap else _REST
+        answer = round(max(2 * basis.late(basis.slowest), 0.05 * (basis.deadline or 0), 1))
+        self._need = Need(_MOVE_MARGIN * self._settings.to_renew, answer, self._settings.min_motion)
         self._watch: Watch | None = None
         self.wake()
 
@@ -84,11 +94,13 @@ class Policy:
             # After the next move starts, a fault must still be proved within the deadline.
             idle, interval = (
                 self._between,
-                (basis.deadline or 0) - 3 * reaction - 2 * basis.late(basis.slowest),
+                (basis.deadline or 0) - 3 * reaction - self._need.within,
             )
+        # Once a move has had its time and left the question open, less is enough to press on.
+        overdue = self._busy_since is not None and now - self._busy_since > self._need.within / 2
+        doubt = (_DOUBT if overdue else _SUSPICION) * settings.threshold
         suspicious = now >= self._deaf_until and (
-            watch.evidence.max() > _SUSPICION * settings.threshold
-            or watch.strain > _STRAIN * settings.threshold
+            watch.evidence.max() > doubt or watch.strain > _STRAIN * settings.threshold
         )
         if interval <= 0 or suspicious:
             waiting = event in (Event.CLEARED, Event.RECOVERED) and not suspicious
@@ -101,8 +113,11 @@ class Policy:
             tellable = basis.tellable[believed, watch.rivals]
             self._quiet_until = watch.confirmed(needed)[tellable].min(initial=now) + interval
             if now >= self._quiet_until:
-                pairs = self._best([(believed, rival) for rival in watch.rivals])
-                demand = Demand(Effort.MOVE, Quickest(pairs), _MOVE_MARGIN * settings.to_renew)
+                # A move must be able to clear a fault, and also to raise the suspicion of it.
+                pairs = self._best(
+                    [pair for rival in watch.rivals for pair in ((believed, rival), (rival, believed))]
+                )
+                demand = Demand(Effort.MOVE, Quickest(pairs), self._need)
                 return self._within_patience(demand, idle, now, interval)
             if needed == settings.to_verify:  # the status follows in a moment, or the evidence fades
                 self._quiet_until = min(self._quiet_until, now + interval / 4)

@@ -33,7 +33,8 @@ class Monitor:
     """For the same samples, windows and statuses are the same however the samples are cut into blocks.
 
     `lead` is the link's default for `[probe] lead`. `counters` counts `samples`, `plans`, and
-    whatever went wrong: `gaps`, `repeats`, `restarts`, `late_plans`, `failed_solves`, `unsafe_plans`.
+    whatever went wrong: `gaps`, `repeats`, `restarts`, `late_plans`, `failed_solves`, `unsafe_plans`,
+    `overdrawn_plans`, `postponed_tests`.
     """
 
     def __init__(self, config: Config, *, lead: int = 1) -> None:

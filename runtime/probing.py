@@ -36,7 +36,6 @@ class PlanTask:
     outlook: Outlook
     corridor: Corridor
     planner: Callable[[], Planner]
-    least_move: Array
     hold: int  # samples for which a plan stays at its last value
     stored: Array | None = None  # a fixed test, to be played in place of any design
     values: Array | None = None
@@ -52,16 +51,14 @@ class PlanTask:
             self.failure = f"{type(error).__name__}: {error}"
 
     def _design(self) -> Array:
-        effort, goal, evidence = self.demand
+        effort, goal, need = self.demand
         if effort is Effort.REST:
             return np.zeros((0, len(self.outlook.start)))
         if self.stored is not None:
             return self.stored
         if effort is Effort.HOLD:
             return np.tile(self.outlook.start, (self.hold, 1))
-        if effort is Effort.MOVE and (
-            move := self.planner().move(self.outlook, self.corridor, goal.pairs, evidence, self.least_move)
-        ):
+        if need and (move := self.planner().move(self.outlook, self.corridor, goal.pairs, need)):
             values, self.settles = move
             return np.concatenate([values, np.tile(values[-1], (self.hold + self.settles, 1))])
         return self.planner().press(self.outlook, self.corridor, goal)
@@ -135,9 +132,7 @@ class Probing:
         )
         hold = max(self._horizon, 4 * (self._block + lead))
         planner = partial(self._planner, grid)
-        return PlanTask(
-            seq, self._revision, demand, outlook, room, planner, self._basis.settings.min_motion, hold, stored
-        )
+        return PlanTask(seq, self._revision, demand, outlook, room, planner, hold, stored)
 
     def commit(self, task: PlanTask, last: int) -> Plan | None:
         """The plan, unless it is overtaken, late, failed or unsafe: then the last one runs out."""

@@ -120,3 +120,15 @@ def test_under_a_real_turbines_command(pitch, data, fault):
     assert count_alarms(loop.statuses) == 0 and loop.monitor.status.state == "healthy"
     loop.actuator.switch(fault)
     assert loop.run(500, is_named).model == fault
+
+
+def test_a_deadline_holds_on_a_plant_that_integrates():
+    shapes = {"healthy": ([40.0], [1, 20, 0]), "weak": ([16.0], [1, 14, 0])}
+    config = bench(
+        noise={"measurement_sd": 0.02, "input_sd": 0.1},
+        model=[
+            {"name": name, "numerator": top, "denominator": bottom} for name, (top, bottom) in shapes.items()
+        ],
+        probe={"amplitude": 0.6, "rate": 10.0, "detect_within": 4},
+    )
+    assert sorted(strike(config, "weak", run, name=False).delay for run in range(8))[-2] <= 4
