@@ -33,6 +33,7 @@ while True:
 
 
 def percentiles(seconds: list[float]) -> tuple[float, float]:
+    seconds = seconds or [float("nan")]  # nothing may be answered while the planner is set up
     return 1e3 * float(np.median(seconds)), 1e3 * float(np.percentile(seconds, 99))
 
 

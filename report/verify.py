@@ -54,10 +54,12 @@ def unit_figure(config: Config, unit: Unit) -> Figure:
         panel.plot(times, measured, ".", color="grey", markersize=3, label="measured")
         panel.set_ylabel(f"{label(name)} (its own unit)")
     for index, model in enumerate(config.models):
-        response, line = _response(model, u, y), {"color": f"C{index}", "label": label(model.name)}
+        response = _response(model, u, y)
         for panel, expected in zip(axes[1:], response.T, strict=False):
-            panel.plot(times, expected, **line)
-        axes[-1].plot(times, np.nansum(((y - response) / model.noise_sd) ** 2 - 1, axis=1).cumsum(), **line)
+            panel.plot(times, expected, color=f"C{index}", label=label(model.name))
+        axes[-1].plot(
+            times, np.nansum(((y - response) / model.noise_sd) ** 2 - 1, axis=1).cumsum(), color=f"C{index}"
+        )
     axes[-1].set(xlabel="time since the first sample (s)", ylabel="misfit (noise variances)")
     if unit.verdict:
         moment = ((unit.verdict.seq or 0) - first) * plant.sample_time

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sqlite3
 import threading
 from pathlib import Path
@@ -121,5 +122,6 @@ class Journal:
 
 
 def _sync(path: Path) -> None:
-    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+    """Not a checkpoint: after one, SQLite makes the next commit wait for the disk."""
+    with contextlib.suppress(OSError), open(f"{path.resolve()}-wal", "rb+") as log:
+        os.fsync(log.fileno())

@@ -73,7 +73,16 @@ class Client(aiomqtt.Client):
 
     def _on_socket_register_write(self, *arguments: Any, **options: Any) -> None:
         self._filled = time.monotonic()  # paho calls this when its queue stops being empty
-        super()._on_socket_register_write(*arguments, **options)
+        # Until it is connected, this may be another thread.
+        (self._loop.call_soon if self._connected.done() else self._loop.call_soon_threadsafe)(self._write)
+
+    def _write(self) -> None:
+        """The socket nearly always has room, so asking the loop first would only delay a decision."""
+        if not self._connected.done():
+            self._client.loop_read()  # a TLS alert says more than the broken pipe that follows it
+        self._client.loop_write()
+        if self._client.want_write() and (link := self._client.socket()):
+            self._loop.add_writer(link.fileno(), self._client.loop_write)
 
     def _on_connect(self, *arguments: Any, **options: Any) -> None:
         super()._on_connect(*arguments, **options)

@@ -188,9 +188,7 @@ class Supervisor:
                 task.solve()
                 return self._commit(asset, task)
             asset.solving = True
-            asyncio.get_running_loop().run_in_executor(self._solver, self._solve, task).add_done_callback(
-                lambda _: self._solved(asset, task)
-            )
+            asyncio.get_running_loop().call_soon(self._start, asset, task)  # once the decision has left
 
     def _record(self, happening: Happening) -> list[Message]:
         messages = self._fleet.apply(happening)
@@ -224,6 +222,11 @@ class Supervisor:
         asset.status, row = status, self.journal.add(status.time or "", asset.name, "status", status)
         self.outbox.put(Entry(row, status))
         return row
+
+    def _start(self, asset: Asset, task: PlanTask) -> None:
+        if not self.stopped:
+            solved = asyncio.get_running_loop().run_in_executor(self._solver, self._solve, task)
+            solved.add_done_callback(lambda _: self._solved(asset, task))
 
     def _solve(self, task: PlanTask) -> None:
         began = time.thread_time()
