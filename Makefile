@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench schemas
 
 demo: .venv/installed
 	$(BIN)/probeloop demo
@@ -16,6 +16,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run_all.py
+
+schemas: .venv/installed
+	$(BIN)/python deploy/make_schemas.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

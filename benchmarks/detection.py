@@ -44,7 +44,7 @@ def pitch() -> None:
         "sine": waves.sine(config, 10, overdrive=1.25),
         "prbs": waves.prbs(config, 0.25),
     }
-    compare("pitch", config, 400, fixed)
+    compare("pitch", config, 300, fixed)
 
 
 def scaled() -> None:

@@ -32,15 +32,21 @@ def command(numbers: Array) -> Array:
 
 
 def healthy_corners() -> None:
-    """Tolerance 0.1, a sensor offset, a moving command and full effort: 25 hours at each corner."""
+    """Tolerance 0.1, a sensor offset and a moving command: 25 hours at each corner, at full effort.
+
+    The planner probes for two of them. The best square wave, which costs a third, does the rest.
+    """
     config = scenario(each_model={"tolerance": 0.1}, noise=OFFSET)
     for seed, (faster, damper) in enumerate(CORNERS):
-        loop = Loop(config, Actuator(corner(faster, damper), seed), command=command, block=100)
-        loop.run(25 * 360_000)
-        states = [status.state for status in loop.statuses]
+        alarms = lapses = 0
+        for hours, wave, block in ((2, None, 100), (23, waves.square(config, 11), 1000)):
+            actuator = Actuator(corner(faster, damper), 100 * hours + seed)
+            loop = Loop(config, actuator, command=command, wave=wave, block=block)
+            loop.run(hours * 360_000)
+            alarms += count_alarms(loop.statuses)
+            lapses += [status.state for status in loop.statuses].count("unverified") - 1
         print(
-            f"frequency x {faster}, damping x {damper}: {count_alarms(loop.statuses)} alarms, "
-            f"{states.count('unverified') - 1} lapses of health",
+            f"frequency x {faster}, damping x {damper}: {alarms} alarms, {lapses} lapses of health",
             flush=True,
         )
 

@@ -53,10 +53,14 @@ def controller() -> None:
 
 
 def others() -> None:
-    """Other deadlines and plants."""
+    """Other deadlines."""
     measure("3 s", scenario(probe={"detect_within": 3}), 100)
     measure("30 s", scenario(probe={"detect_within": 30}), 40)
     measure("10 s, tolerance 0.1", scenario(probe={"detect_within": 10}, each_model={"tolerance": 0.1}), 60)
+
+
+def plants() -> None:
+    """Other plants, with a deadline."""
     for name, config in other_plants(detect_within=8).items():
         measure(f"{name}, {config.probe.detect_within:g} s", config, 100)
 
@@ -72,4 +76,4 @@ def full_effort() -> None:
 
 
 if __name__ == "__main__":
-    main(deadline, controller, others, full_effort)
+    main(deadline, controller, others, plants, full_effort)

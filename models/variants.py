@@ -46,9 +46,7 @@ def _modes(model: Model) -> list[Array]:
     """The slowest poles, in radians per sample, grouped into first- and second-order factors."""
     poles = np.linalg.eigvals(model.a[: model.order, : model.order]).astype(complex)
     # Delays, integrators and poles on the negative axis have no time constant to vary.
-    poles = poles[
-        (np.abs(poles) > 1e-3) & (np.abs(poles - 1) > 1e-6) & (np.abs(np.angle(poles)) < np.pi)
-    ]
+    poles = poles[(np.abs(poles) > 1e-3) & (np.abs(poles - 1) > 1e-6) & (np.abs(np.angle(poles)) < np.pi)]
     rates = np.log(poles)
     modes = [np.array([rate, rate.conjugate()]) for rate in rates[np.imag(rates) > 0]]
     real = np.array(sorted(rates[np.imag(rates) == 0], key=abs))

@@ -16,7 +16,7 @@ from .page import Table, render
 _MOST_PAIRS = 10
 
 
-def plot_check(config: Config) -> Figure:
+def separation(config: Config) -> Figure:
     """Each model's gain, and how fast a wave at the limits would tell the hardest pairs apart."""
     basis, step = basis_of(config), config.plant.sample_time
     probing = bool(config.limits.amplitude.any())
@@ -50,6 +50,6 @@ def check_report(config: Config, prediction: Prediction) -> str:
     sections = [
         *([("Warnings", prediction.warnings)] if prediction.warnings else []),
         ("What to expect", [Table(COLUMNS, prediction.rows()), method]),
-        ("Where the models differ", [plot_check(config)]),
+        ("Where the models differ", [separation(config)]),
     ]
     return render("Check of the configuration", prediction.conclusion(), sections, config=config)

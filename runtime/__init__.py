@@ -1,10 +1,16 @@
 """The monitor, its configuration and its messages."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .config import Config, load_config, parse_config
 from .device import Device
 from .errors import ConfigError, InputError, MessageError
 from .messages import Plan, Samples, Status, Window
 from .monitor import Monitor
+
+if TYPE_CHECKING:
+    from .designing import design_problem
 
 __all__ = [
     "Config",
@@ -17,6 +23,14 @@ __all__ = [
     "Samples",
     "Status",
     "Window",
+    "design_problem",
     "load_config",
     "parse_config",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """A monitor should not wait for the design toolbox to load."""
+    if name != "design_problem":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(".designing", __name__).design_problem

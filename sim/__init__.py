@@ -1,6 +1,7 @@
 """Simulated plants, and experiments with them."""
 
 from .actuator import Actuator
+from .comparison import compare
 from .scenario import simulate
 
-__all__ = ["Actuator", "simulate"]
+__all__ = ["Actuator", "compare", "simulate"]

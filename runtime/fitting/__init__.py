@@ -1,3 +1,5 @@
 """From logs to a configuration: fitting, checking on held-out data, and commissioning on a live link."""
 
-__all__: list[str] = []
+from .fit import fit_logs
+
+__all__ = ["fit_logs"]

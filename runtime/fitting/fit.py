@@ -1,7 +1,9 @@
 """The whole fit: from logs to a configuration, with the evidence for it."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -128,3 +130,15 @@ def fit(excerpts: Sequence[Excerpt], request: Request, advance: Callable[[], Non
     found = calibrate(models, data, request, advance)
     conclusion, warnings = verdict.conclusion(found, data), verdict.warnings(found, models, data)
     return Fit(found.config, found.tables, excerpts, data, models, found.outcome, conclusion, warnings)
+
+
+def fit_logs(
+    logs: Mapping[str, str | os.PathLike[str]],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    *,
+    sample_time: float | None = None,
+) -> Fit:
+    """What `probeloop fit` does by default. The result has `config`, `conclusion` and `warnings`."""
+    excerpts = [Excerpt(name, Path(log)) for name, log in logs.items()]
+    return fit(excerpts, Request(inputs=inputs, outputs=outputs, sample_time=sample_time))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from plants import second_order_by_scipy
 from scipy.signal import dlsim
+from support import bench
 
 from probeloop.sim import Actuator
-from support import bench
 
 SWING = 3 * np.sin(0.05 * np.arange(300))
 

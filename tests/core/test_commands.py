@@ -6,11 +6,11 @@ import subprocess
 import sys
 
 import pytest
+from support import CONFIGS, probeloop
 from typer.testing import CliRunner
 
 from probeloop.cli import commands
 from probeloop.cli.app import app
-from support import CONFIGS, probeloop
 
 PITCH = CONFIGS / "pitch.toml"
 

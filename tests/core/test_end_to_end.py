@@ -7,7 +7,6 @@ import sys
 
 import numpy as np
 import paho.mqtt.publish
-
 from support import COMMAND, CONFIGS, ROOT, json_lines, probeloop, program, started, wait_for
 
 

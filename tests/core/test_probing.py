@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pytest
 from plants import closed, gusty, is_healthy, is_named, states
+from support import bench
 
 from probeloop.runtime import Monitor
 from probeloop.sim import waves
 from probeloop.sim.prediction import predict
 from probeloop.sim.scenario import count_alarms, strike, wear
-from support import bench
 
 DEADLINE = {"detect_within": 10}
 
