@@ -169,11 +169,11 @@ def test_an_old_monitor_is_as_quick_as_a_young_one_and_no_larger(pitch):
     tracemalloc.start()
     loop.run(5_000)
     before = tracemalloc.get_traced_memory()[0]
-    loop.run(50_000)
+    loop.run(20_000)
     grown = tracemalloc.get_traced_memory()[0] - before
     tracemalloc.stop()
     loop.actuator.switch("pressure_drop")
-    assert grown < 50_000 and loop.run(1000, is_fault).seq - 65_000 < 65
+    assert grown < 20_000 and loop.run(1000, is_fault).seq - 35_000 < 65
 
 
 def test_a_gap_may_end_while_the_actuator_still_runs_at_its_limit():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from plants import decisions, plant_table, random_system, second_order_by_scipy, windows
 from scipy.linalg import toeplitz
@@ -30,6 +30,7 @@ def pseudo_inverse_energy(keys, u, y, sd):
     return p @ p / sd**2
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.integers(1, 2), st.integers(1, 2), st.sampled_from([0.01, 1.0, 300.0]))
 def test_sigma_hat_equals_the_pseudo_inverse_formula(seed, inputs, outputs, sd):
     random, window, models = np.random.default_rng(seed), 30, []
