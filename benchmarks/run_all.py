@@ -1,4 +1,4 @@
-"""Runs every benchmark in turn, or those that the command line names. All of them take about three hours."""
+"""Runs every benchmark in turn, or those that the command line names. All of them take hours."""
 
 import subprocess
 import sys
