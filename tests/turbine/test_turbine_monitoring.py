@@ -135,7 +135,9 @@ def test_served_blades_are_monitored_by_a_separate_run(tmp_path, mosquitto):
     states = {}
     with (
         started(
-            [*COMMAND, "run", TEMPLATE, "--json", *broker], stdout=subprocess.PIPE, cwd=tmp_path
+            [*COMMAND, "run", TEMPLATE, "--json", "--no-journal", *broker],
+            stdout=subprocess.PIPE,
+            cwd=tmp_path,
         ) as monitor,
         started([*COMMAND, "turbine", "s.toml", "--serve", *broker], cwd=tmp_path),
     ):
