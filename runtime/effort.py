@@ -92,10 +92,7 @@ class Policy:
             idle, interval = _REST, float(settings.pause)
         else:
             # After the next move starts, a fault must still be proved within the deadline.
-            idle, interval = (
-                self._between,
-                (basis.deadline or 0) - 3 * reaction - self._need.within,
-            )
+            idle, interval = self._between, (basis.deadline or 0) - 3 * reaction - self._need.within
         # Once a move has had its time and left the question open, less is enough to press on.
         overdue = self._busy_since is not None and now - self._busy_since > self._need.within / 2
         doubt = (_DOUBT if overdue else _SUSPICION) * settings.threshold

@@ -49,11 +49,8 @@ class Reporter:
         """How many of these samples can be taken before `stale` might begin or end."""
         if self._silence or self.status.seq is None:
             return 1
-        return (
-            min(len(u), self._stale_after - self._unusable)
-            if not (is_complete(u) and is_complete(y))
-            else len(u)
-        )
+        room = self._stale_after - self._unusable
+        return len(u) if len(u) <= room or (is_complete(u) and is_complete(y)) else room
 
     def note(self, seq: int, u: Array, y: Array, probe: Array | None) -> list[Status]:
         """A `piece` of samples, ending at `seq`, has been diagnosed."""
