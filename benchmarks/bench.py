@@ -17,6 +17,12 @@ from probeloop.sim.loop import Signal
 from probeloop.sim.scenario import Outcome, percentiles
 
 FAULTS = {"pressure_drop": (5.73, 0.45), "air_in_oil": (3.42, 0.9)}
+QUICK = bool(os.environ.get("QUICK"))
+
+
+def sized(full: int, quick: int) -> int:
+    """A number of runs or samples. With QUICK=1 a benchmark only shows that it works; its figures are rough."""
+    return quick if QUICK else full
 
 
 def scenario(name: str = "pitch", each_model: dict[str, Any] | None = None, **changes: Any) -> Config:
