@@ -9,15 +9,20 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..models.model import Array, integrates
-from .filtering import Filtering
+from .batching import Work
+from .filtering import TICK, Filtering
 from .findings import OFFSET, Event, Finding
 from .hypotheses import Hypotheses, Settings
 from .trial import Trial
 from .watch import Watch
 
-TICK = 50  # samples between noise estimates; every review falls on a divisor of it
 _SMALLEST_OFFSET = 0.5  # noise standard deviations
 _PROBATION = 200  # samples for which a model must fit to end an alarm, or to explain the unexplained
+# Leads of a partly grown fault over the last listed one, as shares of the threshold.
+_TOO_CLOSE, _PARTLY_GROWN = 0.2, 0.1
+_OFFSET_GONE, _OFFSET_PROVED = -1, 3  # standard errors beyond the allowance
+_OFFSETS_KEPT = 6  # ticks, so that the oldest estimate is from before the change
+_MOST_PAUSES = 6  # between two trials
 
 
 class WatchMode:
@@ -44,14 +49,14 @@ class WatchMode:
         every = 10 if self.trial else 25 if self.finding.event is Event.UNSEEN else TICK
         return min(every - now % every, self._due - now if self._due > now else TICK)
 
-    def take(self, now: int, u: Array, y: Array, margin: Array | None, counts: Array | None) -> int:
+    def take(self, now: int, u: Array, y: Array, margin: Array | None, counts: Array | None) -> Work[int]:
         """Take samples from `now` on, up to one that raises an alarm; return how many."""
-        seen = self.filtering.run(u, y, margin, counts)
-        alarm = self.watch.update(seen, self.filtering.level) if self.watch else None
+        seen = yield from self.filtering.run(u, y, margin, counts)
+        alarm = (yield from self.watch.update(seen, self.filtering.level)) if self.watch else None
         if self.trial:
-            self.trial.update(u, y, seen, self.filtering.level)
+            yield from self.trial.update(u, y, seen, self.filtering.level)
         taken = len(u) if alarm is None else alarm + 1
-        self.filtering.accept(seen, taken)
+        self.filtering.accept(taken)
         if alarm is not None:
             self._alarm(now + taken)
         return taken
@@ -65,11 +70,11 @@ class WatchMode:
             self.watch.skip(count)
             self.review(now)
 
-    def tick(self) -> None:
-        self.filtering.tick()
+    def tick(self) -> Work[None]:
+        yield from self.filtering.tick()
         bank, state = self._hypotheses.bank, self.filtering.state
         if self.watch and bank.has_learned(state):
-            self._learned = [*self._learned[-5:], bank.offsets(state)]
+            self._learned = [*self._learned, bank.offsets(state)][-_OFFSETS_KEPT:]
 
     def review(self, now: int) -> None:
         """Draw the conclusions that need not fall on an exact sample."""
@@ -150,11 +155,11 @@ class WatchMode:
         age, unexplained = now - trial.began, self.finding.event is Event.UNEXPLAINED
         close = trial.fits(winner, self.filtering.level.max())
         dispute = trial.growth.dispute(winner) if trial.growth else -1.0
-        if winner and abs(dispute) < 0.2 and age < 1.5 * _PROBATION:
+        if winner and abs(dispute) < _TOO_CLOSE and age < 1.5 * _PROBATION:
             return
         if not winner and close:
             self._judge_offsets(now)
-        elif not winner or dispute > 0.1:
+        elif not winner or dispute > _PARTLY_GROWN:
             # Between the listed conditions. To clear it would only make the status flap.
             if self.finding.event is Event.ALARM:
                 self.finding = Finding(Event.ALARM, self._names[1:], "it has grown only part of the way")
@@ -169,7 +174,7 @@ class WatchMode:
     def _adjourn(self, now: int) -> None:
         """Try again later, and the later the more often it has been in vain."""
         self._adjourned += 1
-        self.trial, self._due = None, now + self._settings.pause * min(self._adjourned, 12) // 2
+        self.trial, self._due = None, now + self._settings.pause * min(self._adjourned, 2 * _MOST_PAUSES) // 2
 
     def _explanation(self, unexplained: bool) -> str:
         """An explanation stands while the plant stays unexplained, so the status is not sent again."""
@@ -180,14 +185,14 @@ class WatchMode:
         """The dynamics are healthy: has a sensor's offset moved?"""
         bank, state, healthy = self._hypotheses.bank, self.filtering.state, self._hypotheses.bank.models[0]
         shift = bank.offsets(state) - (self._learned[0] if self._learned else 0.0)
-        radius = self._hypotheses.radius(shift)
-        allowed = _SMALLEST_OFFSET * healthy.noise_sd + (0.0 if radius is None else radius[0])
+        radius = self._hypotheses.radius(shift[:, None])
+        allowed = _SMALLEST_OFFSET * healthy.noise_sd + (0.0 if radius is None else radius[0, 0])
         allowed += 0.0 if self._learned else 4 * healthy.offset_sd
         error = bank.offset_sd(state)[0] * self._settings.sigma_bar
         beyond = (np.abs(shift[0]) - allowed) / error
-        if integrates(self._hypotheses.models[0]) or (beyond < -1).all():
+        if integrates(self._hypotheses.models[0]) or (beyond < _OFFSET_GONE).all():
             self._believe_healthy(now, Finding(Event.RECOVERED, self._names[:1]))
-        elif self.trial and beyond.max() > 3:
+        elif self.trial and beyond.max() > _OFFSET_PROVED:
             output = int(beyond.argmax())
             name, size = self._outputs[output], f"{shift[0, output]:+.2g}"
             self._believe(now, 0, Finding(Event.NAMED, (f"{OFFSET}:{name}",), f"it reads {size} off"))

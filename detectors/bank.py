@@ -2,26 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ..models.model import UNKNOWN, Array, Model, unknown_factor, with_offsets
-from .gains import BLOCK, LONGEST_START, Schedule, Stack, stacked
+from .batching import PAUSE, Stage, Work, alone, kernel, stack
+from .gains import BLOCK, LONGEST_START, Schedule, Stack, Step, stacked
 
 # What is known of the sensor offsets when the plant's state is not.
 Offsets = Literal["stated", "learned", "free"]
 
 _LEARNED_AFTER = 400  # samples, which fix an offset to a twentieth of the noise
 _LONGEST_DETOUR = 300  # samples after a missing value until the shared gains serve again
-_ONES = np.ones((BLOCK, 1))
 
 
 def is_complete(values: Array) -> bool:
     """Whether no value is missing. This is the quickest way to ask it of a short array."""
-    flat = values.ravel()
-    return not math.isnan(flat.dot(flat))
+    return not math.isnan(np.vdot(values, values))
+
+
+def as_data(u: Array, y: Array) -> Array:
+    """[u, 1, y] for each sample: what a filter takes in."""
+    data = np.empty((*u.shape[:-1], u.shape[-1] + 1 + y.shape[-1]))
+    data[..., : u.shape[-1]], data[..., u.shape[-1]], data[..., -y.shape[-1] :] = u, 1.0, y
+    return data
 
 
 class BankState(NamedTuple):
@@ -38,6 +44,12 @@ class BankState(NamedTuple):
     def factor(self) -> Array:
         """L with L L′ the covariance of `mean`, of shape (filters, states, states)."""
         return self.schedule.factor(self.age) if self.detour is None else self.detour
+
+    @property
+    def settled(self) -> bool:
+        """Whether the schedule has reached its constant gains."""
+        schedule = self.schedule
+        return self.age >= schedule.length - 1 or schedule.index(self.age) == schedule.length - 1
 
 
 class Innovations(NamedTuple):
@@ -101,70 +113,94 @@ class KalmanBank:
 
     def run(self, state: BankState, u: Array, y: Array) -> tuple[BankState, Innovations]:
         """Filter u (samples, inputs) and y (samples, outputs), in which NaN marks a missing value."""
-        data = np.concatenate([u, _ONES[: len(u)] if len(u) <= BLOCK else np.ones((len(u), 1)), y], axis=1)
+        return alone(self.filter(state, u, y))
+
+    def filter(self, state: BankState, u: Array, y: Array) -> Work[tuple[BankState, Innovations]]:
+        """`run`, as work for a batch."""
+        data, parts, done = as_data(u, y), list[Innovations](), 0
         complete = is_complete(data)
-        if complete and len(u) <= BLOCK and state.detour is None and state.age >= state.schedule.length - 1:
-            return self._settled(state, data)
-        parts: list[Innovations] = []
-        done = 0
         while done < len(data):
             rows = data[done : done + BLOCK]
             if not complete:
                 rows = rows[: np.append(np.isnan(rows).any(axis=1), True).argmax()]
             if state.detour is not None or not len(rows):
+                yield PAUSE
                 state, part = self._irregular(state, data[done])
-            elif state.age >= state.schedule.length - 1:
-                state, part = self._settled(state, rows)
             else:
-                state, part = self._starting(state, rows)
+                state, part = yield _advance, (self, state.schedule, state.settled, len(rows)), (state, rows)
             parts.append(part)
             done += part.error.shape[1]
         if len(parts) == 1:
             return state, parts[0]
+        error = np.concatenate([part.error for part in parts], 1)
+        if all(part.sd is parts[0].sd for part in parts):
+            return state, Innovations(error, parts[0].sd)
         sds = [np.broadcast_to(part.sd, part.error.shape) for part in parts]
-        return state, Innovations(np.concatenate([part.error for part in parts], 1), np.concatenate(sds, 1))
+        return state, Innovations(error, np.concatenate(sds, 1))
 
-    def _settled(self, state: BankState, rows: Array) -> tuple[BankState, Innovations]:
-        from_state, from_data = state.schedule.block(len(rows))
-        result = from_state @ state.mean
-        result += (from_data @ rows.ravel()).reshape(result.shape)
-        split = len(rows) * self._stack.outputs
-        error = result[:, :split].reshape(len(result), len(rows), -1)
-        after = BankState(result[:, split:], state.offsets, state.schedule, state.age + len(rows))
-        return after, Innovations(error, state.schedule.step(state.age).sd[:, None])
+    def advance(self, states: Sequence[BankState], data: Array) -> tuple[list[BankState], Innovations]:
+        """Several assets at once, each with at most `BLOCK` complete samples; the asset's axis comes first.
 
-    def _starting(self, state: BankState, rows: Array) -> tuple[BankState, Innovations]:
-        stack, outputs, mean = self._stack, self._stack.outputs, state.mean
-        steps = [state.schedule.step(state.age + k) for k in range(len(rows))]
-        drives = stack.drive @ rows[:, None, :-outputs, None]
-        drives[:, :, :outputs] -= rows[:, None, -outputs:, None]
-        excess = []
-        for step, drive in zip(steps, drives, strict=True):
-            predicted = stack.system @ mean + drive
-            excess.append(predicted[:, :outputs])
-            mean = predicted[:, outputs:] - step.gain @ excess[-1]
-        error = -(np.array([step.unmix for step in steps]) @ np.array(excess))[..., 0].swapaxes(0, 1)
-        sd = np.array([step.sd for step in steps]).swapaxes(0, 1)
-        return state._replace(mean=mean, age=state.age + len(rows)), Innovations(error, sd)
+        They must be on one schedule, and all `settled` or none. Settled assets share one `sd`.
+        """
+        means, first, count = stack([state.mean for state in states]), states[0], data.shape[1]
+        if first.settled:
+            means, innovations = self._settled(first.schedule, means, data)
+        else:
+            ages = np.array([state.age for state in states]) + np.arange(count)[:, None]
+            means, innovations = self._starting(first.schedule.steps(ages), means, data)
+        after = [
+            BankState(means[index], first.offsets, first.schedule, state.age + count)
+            for index, state in enumerate(states)
+        ]
+        return after, innovations
+
+    def _settled(self, schedule: Schedule, means: Array, data: Array) -> tuple[Array, Innovations]:
+        (assets, count, _), outputs = data.shape, self._stack.outputs
+        from_state, from_data, sd = schedule.block(count)
+        result = from_state @ means
+        result += (from_data @ data.reshape(assets, -1, 1)).reshape(result.shape)
+        error = result[:, :, : count * outputs].reshape(assets, -1, count, outputs)
+        return result[:, :, count * outputs :], Innovations(error, sd)
+
+    def _starting(self, steps: Step, means: Array, data: Array) -> tuple[Array, Innovations]:
+        """Until the end, the axes here begin with (samples, assets, filters)."""
+        models, outputs, rows = self._stack, self._stack.outputs, data.swapaxes(0, 1)[:, :, None, :, None]
+        predicted = models.drive @ rows[..., :-outputs, :]
+        predicted[..., :outputs, :] -= rows[..., -outputs:, :]
+        for gain, sample in zip(steps.gain, predicted, strict=True):
+            sample += models.system @ means
+            means = sample[:, :, outputs:] - gain @ sample[:, :, :outputs]
+        error = -(steps.unmix @ predicted[..., :outputs, :])[..., 0]
+        return means, Innovations(error.transpose(1, 2, 0, 3), steps.sd.transpose(1, 2, 0, 3))
 
     def _irregular(self, state: BankState, row: Array) -> tuple[BankState, Innovations]:
         """One sample that lacks a value, or follows soon after one that did."""
-        stack, outputs = self._stack, self._stack.outputs
+        models, outputs = self._stack, self._stack.outputs
         if np.isnan(row[:-outputs]).any():
-            nothing = np.zeros((stack.filters, 1, outputs))
+            nothing = np.zeros((models.filters, 1, outputs))
             return self.forget(state), Innovations(nothing, nothing + np.inf)
         measured = ~np.isnan(row[-outputs:])
         whole = bool(measured.all())
-        step, factor = stack.step(state.factor, None if whole else measured)
-        predicted = stack.system @ state.mean + stack.drive @ row[:-outputs, None]
+        step, factor = models.step(state.factor, None if whole else measured)
+        predicted = models.system @ state.mean + models.drive @ row[:-outputs, None]
         error = np.where(measured[:, None], row[-outputs:, None] - predicted[:, :outputs], 0.0)
         age, left = state.age + whole, state.detour_left - 1 if whole else _LONGEST_DETOUR
         back = whole and (
-            not left or (left % 8 == 0 and stack.alike(factor, state.schedule.factor(age), 1e-4))
+            not left or (left % 8 == 0 and models.alike(factor, state.schedule.factor(age), 1e-4))
         )
         mean = predicted[:, outputs:] + step.gain @ error
         after = BankState(mean, state.offsets, state.schedule, age, None if back else factor, left)
         return after, Innovations((step.unmix @ error).swapaxes(1, 2), step.sd[:, None])
+
+
+@kernel(Stage.BANK)
+def _advance(
+    kind: tuple[Any, ...], requests: list[tuple[BankState, Array]]
+) -> list[tuple[BankState, Innovations]]:
+    (bank, _, settled, _), (states, data) = kind, zip(*requests, strict=True)
+    states, (error, sd) = bank.advance(states, stack(data))
+    return [(state, Innovations(error[k], sd if settled else sd[k])) for k, state in enumerate(states)]
 
 
 def _unknown(model: Model, kind: Offsets) -> Array:

@@ -6,7 +6,9 @@ Whatever is not decided on an exact sample is reviewed at fixed counts of sample
 from collections.abc import Sequence
 
 from ..models.model import Array
-from .actuator import TICK, WatchMode
+from .actuator import WatchMode
+from .batching import Work
+from .filtering import TICK
 from .findings import Event, Finding
 from .hints import likely_cause
 from .hypotheses import Hypotheses, Settings
@@ -23,8 +25,8 @@ class Diagnosis:
         self, hypotheses: Hypotheses, settings: Settings, outputs: Sequence[str], input_step: Array
     ) -> None:
         self._hypotheses, self._settings, self._outputs = hypotheses, settings, outputs
-        self._recent = Recent(hypotheses.models[0])
-        self._motion = Motion(settings.min_motion, settings.window)
+        self._recent = Recent(hypotheses.healthy)
+        self._motion = Motion(settings) if settings.min_motion.any() else None
         self._catch_up = CatchUp(hypotheses.models[0], input_step, settings.patience)
         self.sensors = Sensors(hypotheses.models, outputs, settings)
         self.mode = (
@@ -38,20 +40,21 @@ class Diagnosis:
     def finding(self) -> Finding:
         return self.sensors.finding or self.mode.finding
 
-    def feed(self, u: Array, y: Array, margin: Array | None) -> list[tuple[int, Finding]]:
+    def feed(self, u: Array, y: Array, margin: Array | None) -> Work[list[tuple[int, Finding]]]:
         """Each change of `finding`, with the index of the sample that brought it."""
         changes: list[tuple[int, Finding]] = []
-        counts = self._motion.apply(u)
+        counts = (yield from self._motion.mark(u)) if self._motion else None
         last, done = self.finding, 0
         while done < len(u):
             suspended = self.sensors.finding is not None
             room = 10 - self.now % 10 if suspended else self.mode.room(self.now)
             start, end = done, done + self.sensors.scan(y[done : done + room])
-            self._recent.add(u[start:end], y[start:end])
-            known = u[start:end] if suspended else self._catch_up.apply(u[start:end], y[start:end])
+            sent, read = u[start:end], y[start:end]
+            self._recent.add(sent, read)
+            known = sent if suspended else self._catch_up.apply(sent, read)
             while done < end and not suspended:
                 part = slice(done, end)
-                done += self.mode.take(
+                done += yield from self.mode.take(
                     self.now + done - start,
                     known[done - start :],
                     y[part],
@@ -61,6 +64,9 @@ class Diagnosis:
                 if done < end and self.mode.finding != last:
                     changes.append((done - 1, last := self.mode.finding))
             done, self.now = end, self.now + end - start
+            if self.now % TICK == 0:
+                yield from self.sensors.tick(self._recent)
+                yield from self.mode.tick()
             self._conclude(suspended, reviewed=end - start == room)
             if self.finding != last:
                 changes.append((done - 1, last := self.finding))
@@ -80,9 +86,6 @@ class Diagnosis:
         self.mode.resume(self.now, finding)
 
     def _conclude(self, suspended: bool, *, reviewed: bool) -> None:
-        if self.now % TICK == 0:
-            self.sensors.tick(self._recent)
-            self.mode.tick()
         if self.sensors.finding:
             if suspended and reviewed:
                 self.sensors.review(self._recent)

@@ -18,7 +18,7 @@ _MISFIT_SLOPE, _MISFIT_COST = 0.5 - 0.5 / 2.5, 0.5 * math.log(2.5)
 
 
 class Residuals(NamedTuple):
-    """Per condition, in its own standard deviations: (conditions, samples, outputs)."""
+    """Per condition: (conditions, samples, outputs). A batch puts an axis for the assets first."""
 
     error: Array  # in the output's units
     sd: Array  # infinite where a sample is no evidence
@@ -50,7 +50,7 @@ class Pairs:
     ) -> None:
         self.against, self.towards = np.array(pairs).T
         # A unit halfway to a fault must not flap: wary pairs clear it only within a quarter.
-        self._boundary = np.where(wary & (self.towards == 0), 0.75, 0.5)[:, None, None]
+        self._boundary = np.where(self.towards == 0, 0.75, 0.5)[:, None, None] if wary else 0.5
         known = hypotheses.conditions > self.towards.max()
         ratio = hypotheses.noise_ratio[self.against, self.towards][:, None] if known else np.ones(1)
         self._ratio = None if (ratio == 1).all() else ratio
@@ -58,18 +58,18 @@ class Pairs:
 
     def score(self, seen: Residuals, level: Array) -> Array:
         """(pairs, samples), when the noise variance is `level` times the stated one."""
-        error, sd = seen.error.take(self.against, 0), seen.sd.take(self.against, 0)
-        gap = error - seen.error.take(self.towards, 0)
+        error, sd = seen.error.take(self.against, -3), seen.sd.take(self.against, -3)
+        gap = error - seen.error.take(self.towards, -3)
         if seen.radius is not None:
-            side, radius = np.sign(gap), seen.radius[self.against]
-            gap = side * np.maximum(np.abs(gap) - radius - seen.radius[self.towards], 0.0)
+            side, radius = np.sign(gap), seen.radius.take(self.against, -3)
+            gap = side * np.maximum(np.abs(gap) - radius - seen.radius.take(self.towards, -3), 0.0)
             error = error - side * radius
         score = gap * (error - self._boundary * gap) / (sd * sd * level)
         if self._ratio is not None:
             # The quieter model of the two is granted its largest noise.
             granted = np.where(self._ratio > 1, self._largest, 1.0)
             ratio = self._ratio / granted * np.where(self._ratio < 1, self._largest, 1.0)
-            score += np.isfinite(sd) * _louder(seen.excess[self.against] / granted, ratio)
+            score += np.isfinite(sd) * _louder(seen.excess.take(self.against, -3) / granted, ratio)
         return _over_outputs(score)
 
 
@@ -79,7 +79,7 @@ def misfit(excess: Array, level: Array | float) -> Array:
 
 
 def _over_outputs(scores: Array) -> Array:
-    return scores[:, :, 0] if scores.shape[2] == 1 else scores.sum(axis=2)
+    return scores[..., 0] if scores.shape[-1] == 1 else scores.sum(axis=-1)
 
 
 def _louder(square: Array, ratio: Array) -> Array:
@@ -95,8 +95,8 @@ def bounded(scores: Array, threshold: float) -> Array:
 
 def cusum(start: Array, scores: Array) -> Array:
     """W[k] = max(0, W[k−1] + score[k]) for each row, from W[−1] = start."""
-    total = scores.cumsum(axis=1)
-    return total - np.minimum(np.minimum.accumulate(total, axis=1), -start[:, None])
+    total = np.add.accumulate(scores, -1)
+    return total - np.minimum(np.minimum.accumulate(total, -1), -start[..., None])
 
 
 def believable(excess: Array, count: float, sigma_bar: float) -> Array:

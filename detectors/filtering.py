@@ -1,81 +1,137 @@
 """Samples in, residuals out: the bank behind the confirmed status, with what real streams need."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from ..models.model import Array
-from .bank import BankState
+from .bank import BankState, Innovations, as_data, is_complete
+from .batching import Stage, Work, kernel, stack
 from .evidence import Residuals, residuals
 from .hypotheses import Hypotheses, Settings
 
+TICK = 50  # samples between noise estimates; every review falls on a divisor of it
 _SPIKE = 6.0  # standard deviations, at the largest believable noise
 _SPIKES_PER_TICK = 3  # more are no spikes but a change
 _LEVEL_TICKS = 20
+_LEAST_STEPS = 20  # usable differences for an estimate of the level
+_SHARP_RISE = 1.75
+
+# The residuals; the listed models' errors over their sd; the sample and output of the first spike.
+_Digest = tuple[Residuals, Array, Array | None]
 
 
 class Filtering:
-    """Drops isolated spikes, and estimates the noise level. `tick` must come at fixed samples."""
+    """Drops isolated spikes, and estimates the noise level. `tick` must come every `TICK` samples."""
 
     def __init__(self, hypotheses: Hypotheses, settings: Settings) -> None:
-        self._hypotheses = hypotheses
-        self._largest = settings.sigma_bar**2
-        self._wild = _SPIKE**2 * self._largest
+        self._hypotheses, self._largest = hypotheses, settings.sigma_bar**2
         self.state: BankState = hypotheses.bank.start()
         self.level = np.full(hypotheses.models[0].outputs, self._largest)
         self._average, self._ticks = np.zeros_like(self.level), 0
-        self._since_tick: list[Residuals] = []
-        self._spikes = 0
+        self._scaled = np.zeros((hypotheses.listed, TICK, len(self.level)))  # the errors since the last tick
+        self._filled = self._spikes = 0
         self._dropped: list[int] = []
 
-    def run(self, u: Array, y: Array, margin: Array | None, counts: Array | None) -> Residuals:
+    def run(self, u: Array, y: Array, margin: Array | None, counts: Array | None) -> Work[Residuals]:
         """`margin` (samples, outputs) widens every prediction; samples outside `counts` are no evidence."""
-        self._dropped = []
+        hypotheses, before, self._dropped = self._hypotheses, self.state, []
+        kind = (
+            hypotheses,
+            self._largest,
+            before.schedule,
+            before.settled,
+            len(u),
+            margin is None,
+            counts is None,
+        )
         while True:
-            state, seen = self._filter(u, y, margin)
-            if seen.excess.max() <= self._wild or self._spikes + len(self._dropped) >= _SPIKES_PER_TICK:
+            answer = (
+                None if before.detour is not None else (yield _filter, kind, (before, u, y, margin, counts))
+            )
+            if answer is None:  # a value is missing, or was lately
+                state, (error, sd) = yield from hypotheses.bank.filter(before, u, y)
+                alone = Innovations(error[None], sd[None])
+                answer = state, *_digests(hypotheses, self._largest, alone, [margin], [counts])
+            self.state, (seen, scaled, spike) = answer
+            if spike is None or self._spikes + len(self._dropped) >= _SPIKES_PER_TICK:
                 break
-            if not len(spikes := np.argwhere(seen.excess.min(axis=0) > self._wild)):
-                break
-            sample, output = spikes[0]
             y = y.copy()
-            y[sample, output] = np.nan
-            self._dropped.append(sample)
-        self.state = state
-        if counts is not None:
-            seen = residuals(seen.error, np.where(counts[:, None], seen.sd, np.inf), seen.radius)
+            y[tuple(spike)] = np.nan
+            self._dropped.append(spike[0])
+        self._scaled[:, self._filled : self._filled + len(u)] = scaled
         return seen
 
-    def accept(self, seen: Residuals, count: int) -> None:
+    def accept(self, count: int) -> None:
         """The first `count` samples of the last run stand. If there are more, a restart must follow."""
-        self._spikes += sum(sample < count for sample in self._dropped)
-        if count == seen.error.shape[1]:
-            self._since_tick.append(seen)
+        self._filled += count
+        if self._dropped:
+            self._spikes += sum(sample < count for sample in self._dropped)
 
     def restart(self, state: BankState) -> None:
-        self.state = state
-        self._since_tick = []
+        self.state, self._filled = state, 0
 
-    def tick(self) -> None:
-        """Estimate the level from differences of errors, which slow model error does not inflate."""
-        parts, self._since_tick, self._spikes = self._since_tick, [], 0
-        if not parts:
+    def tick(self) -> Work[None]:
+        filled, self._filled, self._spikes = self._filled, 0, 0
+        if filled <= _LEAST_STEPS:
             return
-        listed = self._hypotheses.listed
-        scaled = np.concatenate([part.error[:listed] / part.sd[:listed] for part in parts], axis=1)
-        usable = (scaled[0, 1:] != 0) & (scaled[0, :-1] != 0)
-        if usable.sum(axis=0).max() < 20:
-            return
-        squares = (np.square(scaled[:, 1:] - scaled[:, :-1]) * usable).sum(axis=1).min(axis=0)
-        latest = np.minimum(squares / (2 * np.maximum(usable.sum(axis=0), 1)), 4 * self._largest)
-        self._ticks = min(self._ticks + 1, _LEVEL_TICKS)
-        self._average += (latest - self._average) / self._ticks
-        # Believe a sharp rise at once: until then the threshold would be too low.
-        self.level = np.clip(np.where(latest > 1.75 * self._average, latest, self._average), 1, self._largest)
+        ticks = min(self._ticks + 1, _LEVEL_TICKS)
+        request = (self._scaled[:, :filled], self._average, ticks)
+        if estimate := (yield _level, (self._largest, filled, self._scaled.shape), request):
+            (self._average, self.level), self._ticks = estimate, ticks
 
-    def _filter(self, u: Array, y: Array, margin: Array | None) -> tuple[BankState, Residuals]:
-        hypotheses = self._hypotheses
-        state, (error, sd) = hypotheses.bank.run(self.state, u, y)
-        radius = hypotheses.radius(error)
-        error = error[: hypotheses.conditions]
-        if margin is not None:
-            radius = np.broadcast_to(margin, error.shape) if radius is None else radius + margin
-        return state, residuals(error, sd[: hypotheses.conditions], radius)
+
+@kernel(Stage.FILTER)
+def _filter(kind: tuple[Any, ...], requests: list[Any]) -> Iterable[tuple[BankState, _Digest] | None]:
+    """None for a block that lacks a value."""
+    hypotheses, largest = kind[:2]
+    states, u, y, margins, counts = zip(*requests, strict=True)
+    data = as_data(stack(u), stack(y))
+    if is_complete(data):
+        states, innovations = hypotheses.bank.advance(states, data)
+        return zip(states, _digests(hypotheses, largest, innovations, margins, counts), strict=True)
+    whole = [is_complete(each) for each in data]
+    others = [request for request, ok in zip(requests, whole, strict=True) if ok]
+    answers = iter(_filter.run(kind, others) if others else ())
+    return [next(answers) if ok else None for ok in whole]
+
+
+def _digests(
+    hypotheses: Hypotheses, largest: float, innovations: Innovations, margins: Any, counts: Any
+) -> list[_Digest]:
+    """From a batch's innovations. Its assets all have a margin or none has, and the same for counts."""
+    radius, conditions = hypotheses.radius(innovations.error), hypotheses.conditions
+    error, sd = innovations.error[:, :conditions], innovations.sd[..., :conditions, :, :]
+    if margins[0] is not None:
+        radius = stack(margins)[:, None] + (np.zeros_like(error) if radius is None else radius)
+    seen, spikes = residuals(error, sd, radius), list[Array | None]([None] * len(error))
+    if np.count_nonzero(wild := seen.excess > _SPIKE**2 * largest):
+        for asset, each in enumerate(wild.min(axis=1)):  # wild under every condition
+            spikes[asset] = np.argwhere(each)[0] if np.count_nonzero(each) else None
+    if counts[0] is not None:
+        seen = residuals(error, sd := np.where(stack(counts)[:, None, :, None], sd, np.inf), radius)
+    excess, scaled, shared = seen.excess, (error / sd)[:, : hypotheses.listed], sd.ndim == 3
+    return [
+        (
+            Residuals(error[k], sd if shared else sd[k], None if radius is None else radius[k], excess[k]),
+            scaled[k],
+            spike,
+        )
+        for k, spike in enumerate(spikes)
+    ]
+
+
+@kernel(Stage.NOISE_LEVEL)
+def _level(kind: tuple[float, int, Any], requests: list[Any]) -> list[tuple[Array, Array] | None]:
+    """The new average and level, from differences of errors, which slow model error does not inflate."""
+    largest, (scaled, average, ticks) = kind[0], map(np.array, zip(*requests, strict=True))
+    usable = (scaled[:, :1, 1:] != 0) & (scaled[:, :1, :-1] != 0)
+    steps = usable.sum(axis=2)[:, 0]
+    squares = (np.square(scaled[:, :, 1:] - scaled[:, :, :-1]) * usable).sum(axis=2).min(axis=1)
+    latest = np.minimum(squares / (2 * np.maximum(steps, 1)), 4 * largest)
+    average += (latest - average) / ticks[:, None]
+    # Believe a sharp rise at once: until then the threshold would be too low.
+    level = np.minimum(np.maximum(np.where(latest > _SHARP_RISE * average, latest, average), 1), largest)
+    enough = (steps.max(axis=1) >= _LEAST_STEPS).tolist()
+    return [(average[k], level[k]) if ok else None for k, ok in enumerate(enough)]

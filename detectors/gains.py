@@ -100,21 +100,32 @@ class Schedule:
         self._latest = triangular(np.pad(factor, ((0, 0), (0, 0), (0, stack.states))))
         self._stride = 1 + self._latest.size // 1024  # large banks keep only some covariances
         self._factors: list[Array] = []
-        self._steps: list[Step] = []
-        self._blocks: dict[int, tuple[Array, Array]] = {}
+        shapes = [(stack.states, stack.outputs), (stack.outputs, stack.outputs), (stack.outputs,)]
+        self._steps = Step(*(np.empty((LONGEST_START, stack.filters, *shape)) for shape in shapes))
+        self._known = 0
+        self._blocks: dict[int, tuple[Array, Array, Array]] = {}
         self._lock = threading.Lock()
         self.length = LONGEST_START  # the gains are constant from sample `length − 1` on
 
     def step(self, age: int) -> Step:
         """The gains for the sample that follows `age` measured ones."""
-        if len(self._steps) <= age:
+        age = self.index(age)
+        return Step(*(part[age] for part in self._steps))
+
+    def steps(self, ages: Array) -> Step:
+        """The same for an array of ages, whose axes come first."""
+        ages = np.minimum(ages, self.index(int(ages.max())))
+        return Step(*(part[ages] for part in self._steps))
+
+    def index(self, age: int) -> int:
+        """`age`, or that at which the gains settle if it is less."""
+        if self._known <= age and self._known < self.length:
             self._extend(age)
-        return self._steps[min(age, self.length - 1)]
+        return min(age, self.length - 1)
 
     def factor(self, age: int) -> Array:
         """The covariance factor before that sample."""
-        self.step(age)
-        index, rest = divmod(min(age, self.length - 1), self._stride)
+        index, rest = divmod(self.index(age), self._stride)
         if age >= self.length - 1:
             return self._latest
         factor = self._factors[index]
@@ -122,8 +133,8 @@ class Schedule:
             factor = self._stack.step(factor)[1]
         return factor
 
-    def block(self, samples: int) -> tuple[Array, Array]:
-        """(M, N) with [innovations; next state] = M state + N data, for the constant gains."""
+    def block(self, samples: int) -> tuple[Array, Array, Array]:
+        """(M, N, sd) with [innovations; next state] = M state + N data, for the constant gains."""
         if samples not in self._blocks:
             settled = self._settled
             rows, columns = samples * self._stack.outputs, samples * settled.state_from_data.shape[2] // BLOCK
@@ -135,13 +146,13 @@ class Schedule:
             self._blocks[samples] = (
                 np.concatenate(from_state, 1),
                 np.concatenate(from_data, 1).reshape(-1, columns),
+                self.step(LONGEST_START).sd[:, None],
             )
         return self._blocks[samples]
 
     def _extend(self, age: int) -> None:
         with self._lock:
-            while len(self._steps) <= min(age, self.length - 1):
-                done = len(self._steps)
+            while (done := self._known) <= min(age, self.length - 1):
                 step, following = self._stack.step(self._latest)
                 if done % self._stride == 0:
                     self._factors.append(self._latest)
@@ -149,7 +160,9 @@ class Schedule:
                     self.length = done + 1
                 if done + 1 < self.length:
                     self._latest = following
-                self._steps.append(step)
+                for part, value in zip(self._steps, step, strict=True):
+                    part[done] = value
+                self._known += 1
 
     @cached_property
     def _settled(self) -> Settled:

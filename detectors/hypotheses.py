@@ -71,13 +71,19 @@ class Hypotheses:
         ]
         self.growing = KalmanBank([model for _, model in grown]) if grown and self.listed > 2 else None
         self.grows_into = [index for index, _ in grown]
+        self.healthy = KalmanBank(self.models[:1])
 
     def radius(self, values: Array) -> Array | None:
-        """How far each condition's value moves within its tolerance: (filters, …) to (conditions, …)."""
+        """How far each condition's value moves within its tolerance.
+
+        From (…, filters, samples, outputs) to (…, conditions, samples, outputs).
+        """
         if not len(self._owner):
             return None
-        moved = np.abs(values[self.conditions :] - values[self._owner]).reshape(len(self._owner), -1)
-        return (self.spread @ np.maximum(moved[::2], moved[1::2])).reshape(-1, *values.shape[1:])
+        moved = np.abs(values[..., self.conditions :, :, :] - values.take(self._owner, -3))
+        moved = np.maximum(moved[..., ::2, :, :], moved[..., 1::2, :, :])
+        radius = self.spread @ moved.reshape(*moved.shape[:-2], -1)
+        return radius.reshape(*radius.shape[:-1], *values.shape[-2:])
 
     def _noise_ratio(self, sigma_bar: float) -> Array:
         """Variance of b over that of a, [a, b, output], for pairs that differ in noise alone; else 1.

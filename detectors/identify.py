@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from ..models.model import Array
-from .actuator import TICK
-from .filtering import Filtering
+from .batching import Work
+from .filtering import TICK, Filtering
 from .findings import Event, Finding
 from .hypotheses import Hypotheses, Settings
 from .trial import Identification
@@ -27,17 +27,17 @@ class IdentifyMode:
     def room(self, now: int) -> int:
         return 1 if self.undecided else TICK - now % TICK
 
-    def take(self, now: int, u: Array, y: Array, margin: Array | None, counts: Array | None) -> int:
-        seen = self.filtering.run(u, y, margin, counts)
-        self.filtering.accept(seen, len(u))
+    def take(self, now: int, u: Array, y: Array, margin: Array | None, counts: Array | None) -> Work[int]:
+        seen = yield from self.filtering.run(u, y, margin, counts)
+        self.filtering.accept(len(u))
         self.identification.update(seen)
         return len(u)
 
     def skip(self, now: int, count: int) -> None:
         self.filtering.restart(self._hypotheses.bank.forget(self.filtering.state))
 
-    def tick(self) -> None:
-        self.filtering.tick()
+    def tick(self) -> Work[None]:
+        return self.filtering.tick()
 
     def review(self, now: int) -> None:
         if self.finding.event is Event.UNEXPLAINED:

@@ -7,9 +7,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..models.model import Array, Model, frequency_response, integrates, observability
 from .bank import KalmanBank
+from .batching import PAUSE, Stage, Work, kernel, stack
 from .gains import BLOCK
+from .hypotheses import Settings
 
 _SETTLED = 200  # samples after which the healthy filter's gain is near enough to its last
+_ROUNDING = 1.000001
 
 
 class Saturation:
@@ -22,11 +25,12 @@ class Saturation:
 
     def __init__(self, bank: KalmanBank, listed: int, low: Array, high: Array, step: Array) -> None:
         self._low, self._high, self._step = low, high, step
-        self._limited = bool(np.isfinite([low, high, step]).any())
+        self._kind = (bank, listed, np.array([low, high, step]).tobytes())
+        self.limited = bool(np.isfinite([low, high, step]).any())
         self._last = np.full(len(low), np.nan)
         self._state = self._margin = None
         self._stops = EndStops(bank.plain[:listed], low, high)
-        if not self._limited:
+        if not self.limited:
             return
         model = bank.models[0]
         moving = model.states - model.outputs
@@ -38,24 +42,32 @@ class Saturation:
 
     def apply(self, u: Array) -> tuple[Array, Array | None]:
         """The limited input, and the margin (samples, outputs) if any."""
-        if not self._limited:
+        if not self.limited:
             return u, None
         limited, margin = self._limit(u)
         stop = self._stops.margin(limited)
         return limited, margin if stop is None else stop if margin is None else margin + stop
 
+    def limit(self, u: Array) -> Work[tuple[Array, Array | None]]:
+        """`apply`, as work for a batch. Nearly always the input is well within the limits."""
+        if self._state is None and (yield _within_limits, (self._kind, len(u)), (self, u)):
+            return u, None
+        yield PAUSE
+        return self.apply(u)
+
+    def _exceeds(self, u: Array, last: Array) -> Array:
+        """For (…, samples, inputs), where `last` is the input before them."""
+        steps = np.abs(u - np.concatenate([last[..., None, :], u[..., :-1, :]], axis=-2))
+        return (u < self._low) | (u > self._high) | (steps > self._step * _ROUNDING)
+
     def _limit(self, u: Array) -> tuple[Array, Array | None]:
-        steps = np.abs(u - np.concatenate([self._last[None], u[:-1]]))
-        if (
-            self._state is None
-            and not ((u < self._low) | (u > self._high) | (steps > self._step * 1.000001)).any()
-        ):
+        if self._state is None and not self._exceeds(u, self._last).any():
             self._last = u[-1]
             return u, None
         limited, margins = np.empty_like(u), np.zeros((len(u), len(self._c)))
         for k, row in enumerate(u):
             wanted = np.minimum(np.maximum(row, self._low), self._high)
-            too_fast = np.abs(wanted - self._last) > self._step * 1.000001
+            too_fast = np.abs(wanted - self._last) > self._step * _ROUNDING
             limited[k] = self._last = np.where(
                 too_fast, self._last + np.copysign(self._step, wanted - self._last), wanted
             )
@@ -76,14 +88,32 @@ class Saturation:
         self._last = np.full(len(self._low), np.nan)
 
 
+@kernel(Stage.LIMIT)
+def _within_limits(_: object, requests: list[tuple[Saturation, Array]]) -> list[bool]:
+    """Takes the blocks that come near no limit, and leaves the others to `Saturation.apply`."""
+    first, u = requests[0][0], stack([u for _, u in requests])
+    near = first._exceeds(u, stack([each._last for each, _ in requests]))
+    far = stack([each._stops.far for each, _ in requests])
+    if first._stops.overshoot > 0:
+        far, beyond = first._stops.reach(u, far)
+        near |= beyond != 0
+    answers = []
+    for index, ((each, _), count) in enumerate(zip(requests, near.sum(axis=(1, 2)).tolist(), strict=True)):
+        answers.append(clear := not (count or each._stops.ringing))
+        if clear:
+            each._last, each._stops.far = u[index, -1], far[index]
+    return answers
+
+
 class EndStops:
     """A position loop that is sent close to the end of its range may hit the stop as it overshoots."""
 
     def __init__(self, models: Sequence[Model], low: Array, high: Array) -> None:
         self._ends = np.array([low, high])
-        self._far = np.zeros_like(self._ends)  # how far the command has lately been from each end
+        self.far = np.zeros_like(self._ends)  # how far the command has lately been from each end
         self._beyond, self._least = np.zeros(len(low)), 0.01 * models[0].noise_sd.min()
-        self._overshoot, self._follows, self._fades = 0.0, np.zeros(0), np.ones((0, 1, 1))
+        self.ringing = False  # an impact may still show
+        self.overshoot, self._follows, self._fades = 0.0, np.zeros(0), np.ones((0, 1, 1))
         if not np.isfinite(self._ends).all() or any(map(integrates, models)):
             return
         self._follows = np.isclose(frequency_response(models[0], np.zeros(1))[0], 1, atol=0.02).astype(float)
@@ -95,23 +125,26 @@ class EndStops:
                 (observability(m.a, m.c, samples) @ m.b).reshape(samples, *m.d.shape).cumsum(0) + m.d
                 for m in models
             ]
-            self._overshoot = max(float((step * self._follows).max()) - 1 for step in steps)
+            self.overshoot = max(float((step * self._follows).max()) - 1 for step in steps)
 
     def margin(self, u: Array) -> Array | None:
         """For at most `BLOCK` samples within the range: (samples, outputs), or None."""
-        if self._overshoot <= 0:
+        if self.overshoot <= 0:
             return None
-        near, fades = np.abs(u[:, None] - self._ends), self._fades[: len(u)]
-        far = np.fmax(np.fmax.accumulate(near / fades), self._far) * fades
-        self._far = far[-1]
-        beyond = np.fmax(2 * self._overshoot * far - near, 0).max(axis=1)
-        if not (np.count_nonzero(beyond) or np.count_nonzero(self._beyond)):
+        (self.far, beyond), fades = self.reach(u, self.far), self._fades[: len(u), 0]
+        if not (self.ringing or beyond.any()):
             return None
         # The filters carry the error of an impact on, also when the command has left the end.
-        beyond = np.maximum(np.maximum.accumulate(beyond / fades[:, 0]), self._beyond) * fades[:, 0]
+        beyond = np.maximum(np.maximum.accumulate(beyond / fades), self._beyond) * fades
         beyond[beyond < self._least] = 0.0
-        self._beyond = beyond[-1]
+        self._beyond, self.ringing = beyond[-1], bool(beyond[-1].any())
         return beyond @ self._follows.T
+
+    def reach(self, u: Array, far: Array) -> tuple[Array, Array]:
+        """`far` after the inputs (…, samples, inputs), and how far each might overshoot a stop."""
+        near, fades = np.abs(u[..., None, :] - self._ends), self._fades[: u.shape[-2]]
+        far = np.fmax(np.fmax.accumulate(near / fades, axis=-3), far[..., None, :, :]) * fades
+        return far[..., -1, :, :], np.fmax(2 * self.overshoot * far - near, 0).max(axis=-2)
 
 
 class CatchUp:
@@ -152,17 +185,20 @@ class CatchUp:
 
 
 class Motion:
-    """Marks the samples before which some input spanned its `least` within `span` samples."""
+    """Marks the samples before which some input spanned its `min_motion` within a window."""
 
-    def __init__(self, least: Array, span: int) -> None:
-        self._least = np.where(least > 0, least, np.inf)
-        self._before = np.full((span - 1, len(least)), np.nan) if least.any() else None
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._before = np.full((settings.window - 1, len(settings.min_motion)), np.nan)
 
-    def apply(self, u: Array) -> Array | None:
-        """None when every sample counts."""
-        if self._before is None:
-            return None
+    def mark(self, u: Array) -> Work[Array]:
         inputs = np.concatenate([self._before, u])
-        spans = sliding_window_view(inputs, len(self._before) + 1, axis=0)
         self._before = inputs[len(u) :]
-        return (np.fmax.reduce(spans, axis=2) - np.fmin.reduce(spans, axis=2) >= self._least).any(axis=1)
+        return (yield _moved, (self._settings, len(u)), inputs)
+
+
+@kernel(Stage.MOTION)
+def _moved(kind: tuple[Settings, int], inputs: list[Array]) -> Array:
+    least = np.where(kind[0].min_motion > 0, kind[0].min_motion, np.inf)
+    spans = sliding_window_view(stack(inputs), kind[0].window, axis=1)
+    return (np.fmax.reduce(spans, axis=3) - np.fmin.reduce(spans, axis=3) >= least).any(axis=2)

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from ..models.model import Array, Model
+from ..models.model import Array
 from .bank import KalmanBank
 
 LENGTH = 500
 
 
 class Recent:
-    def __init__(self, healthy: Model) -> None:
-        self._healthy = healthy
+    def __init__(self, bank: KalmanBank) -> None:
+        """`bank` holds the healthy model alone."""
+        self._bank, healthy = bank, bank.plain[0]
         self._u, self._y = np.empty((2 * LENGTH, healthy.inputs)), np.empty((2 * LENGTH, healthy.outputs))
         self._end = 0
 
@@ -36,10 +37,9 @@ class Recent:
 
     def expected(self, last: int) -> Array:
         """What a healthy plant would have shown in the `last` samples, given only those before them."""
-        model, u, y = self._healthy, self.u, self.y
+        bank, model, u, y = self._bank, self._bank.plain[0], self.u, self.y
         split = len(u) - last
         if split >= 20:
-            bank = KalmanBank([model])
             mean = bank.run(bank.restart("stated"), u[:split], y[:split])[0].mean[0, :, 0]
             state, offset = mean[: model.states], mean[model.states :]
         else:  # assume that it was at rest

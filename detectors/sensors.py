@@ -7,11 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..models.model import Array, Model
+from .batching import Stage, Work, kernel, stack
 from .findings import FROZEN, GAIN, OFFSET, Event, Finding
 from .hypotheses import Settings
 from .recent import LENGTH, Recent
 
 _RARE = 0.05  # a sensor counts as noisy while it repeats fewer of its readings than this
+_LATELY = 40  # readings
 _SHIFT = 0.5  # the disagreement that twins are tested for, in standard deviations
 _MATCHED = 0.02  # twins may differ by this share of their reading
 _BASELINE = 500  # samples from which twins' constant difference is learned
@@ -53,18 +55,20 @@ class Frozen:
     def declare(self) -> None:
         self.active, self._changes = True, 0
 
-    def judge_noise(self, readings: Array) -> None:
-        if self.repeats or self.active or len(readings) < 40:
-            return
-        steps = np.abs(readings[1:] - readings[:-1])
-        moved = steps[steps > 0]
-        lately = readings[-40:]
-        self.noisy = bool(
-            len(moved) > (1 - _RARE) * np.count_nonzero(steps == steps)
-            and moved.min() < self._noise_sd / 8
-            and np.count_nonzero(np.abs(lately[2:] - 2 * lately[1:-1] + lately[:-2]) > self._noise_sd / 4)
-            > 15
-        )
+    def judge_noise(self, readings: Array) -> Work[None]:
+        if not (self.repeats or self.active or len(readings) < _LATELY):
+            self.noisy = yield _noisy, (self._noise_sd, len(readings)), readings
+
+
+@kernel(Stage.SENSOR_NOISE)
+def _noisy(kind: tuple[float, int], requests: list[Array]) -> list[bool]:
+    """Noisy readings seldom repeat, come in steps far finer than the noise, and have lately been rough."""
+    noise_sd, readings = kind[0], stack(requests)
+    steps, lately = np.abs(readings[:, 1:] - readings[:, :-1]), readings[:, -_LATELY:]
+    moved, bends = steps > 0, np.abs(lately[:, 2:] - 2 * lately[:, 1:-1] + lately[:, :-2])
+    varied = moved.sum(axis=1) > (1 - _RARE) * (steps == steps).sum(axis=1)
+    fine = (moved & (steps < noise_sd / 8)).any(axis=1)
+    return (varied & fine & ((bends > noise_sd / 4).sum(axis=1) > 0.375 * _LATELY)).tolist()
 
 
 class Twins:
@@ -180,9 +184,9 @@ class Sensors:
                 return count
         return len(y)
 
-    def tick(self, recent: Recent) -> None:
-        for test, readings in zip(self.frozen, recent.y.T, strict=True):
-            test.judge_noise(readings)
+    def tick(self, recent: Recent) -> Work[None]:
+        for output, test in enumerate(self.frozen):
+            yield from test.judge_noise(recent.y[:, output])
 
     def review(self, recent: Recent) -> None:
         for twins in self._twins:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..models.model import Array
 from .bank import KalmanBank
+from .batching import Work
 from .evidence import Pairs, Residuals, believable, bounded, cusum, misfit
 from .hypotheses import Hypotheses, Settings
 
@@ -23,10 +24,10 @@ class Trial:
         self.standing = np.ones(count, dtype=bool)
         self.growth = Growth(hypotheses, settings, hypotheses.growing) if hypotheses.growing else None
 
-    def update(self, u: Array, y: Array, seen: Residuals, level: Array) -> None:
+    def update(self, u: Array, y: Array, seen: Residuals, level: Array) -> Work[None]:
         settings = self._settings
         if self.growth:
-            self.growth.update(u, y, seen, level)
+            yield from self.growth.update(u, y, seen, level)
         scores = np.concatenate([self._pairs.score(seen, level), misfit(seen.excess, settings.sigma_bar**2)])
         sums = cusum(self._sums, bounded(scores, settings.threshold))
         self._sums = sums[:, -1]
@@ -55,8 +56,8 @@ class Growth:
         pairs = list(itertools.product(range(hypotheses.listed), range(first, first + count)))
         self._pairs, self._totals = Pairs(hypotheses, settings, pairs), np.zeros((hypotheses.listed, count))
 
-    def update(self, u: Array, y: Array, seen: Residuals, level: Array) -> None:
-        self._state, (error, _) = self._bank.run(self._state, u, y)
+    def update(self, u: Array, y: Array, seen: Residuals, level: Array) -> Work[None]:
+        self._state, (error, _) = yield from self._bank.filter(self._state, u, y)
         radius = None if seen.radius is None else np.concatenate([seen.radius, 0 * error])
         scores = self._pairs.score(
             seen._replace(error=np.concatenate([seen.error, error]), radius=radius), level

@@ -1,31 +1,42 @@
 """While one condition is believed: has the plant left it, and when was it last seen in it?"""
 
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from ..models.model import Array
+from .batching import Stage, Work, kernel, stack
 from .evidence import Pairs, Residuals, bounded, cusum, misfit
 from .hypotheses import Hypotheses, Settings
 
 _HISTORY = 1024  # points kept, however long the memory is
 
 
+class _Tests:
+    """The CUSUM's rows: each rival; each listed model's misfit; the believed one's at the measured noise level."""
+
+    def __init__(self, hypotheses: Hypotheses, settings: Settings, believed: int) -> None:
+        self.rivals = [other for other in range(hypotheses.listed) if other != believed]
+        pairs = [(other, believed) for other in self.rivals] + [(believed, other) for other in self.rivals]
+        self.pairs, self.settings = Pairs(hypotheses, settings, pairs, wary=believed != 0), settings
+        self.fitted = np.array([*range(hypotheses.listed), believed])
+        self.limits = np.full((len(self.rivals) + len(self.fitted), 1), np.inf)
+        self.limits[: len(self.rivals)] = settings.threshold
+        self.limits[len(self.rivals) + believed] = settings.strict
+
+
+_shared_tests = lru_cache(maxsize=64)(_Tests)  # watches that share them are weighed in one batch
+
+
 class Watch:
     """CUSUM tests against the condition `believed`, which is as quick after a month as after a minute."""
 
     def __init__(self, hypotheses: Hypotheses, settings: Settings, believed: int, now: int) -> None:
-        self.believed = believed
-        self.rivals = [other for other in range(hypotheses.listed) if other != believed]
-        self._settings, self._listed = settings, hypotheses.listed
-        pairs = [(other, believed) for other in self.rivals] + [(believed, other) for other in self.rivals]
-        self._pairs = Pairs(hypotheses, settings, pairs, wary=believed != 0)
-        # Rows: each rival; each listed model's misfit; the believed one's at the measured noise level.
-        rivals = len(self.rivals)
-        self._sums = np.zeros(rivals + self._listed + 1)
-        self._limits = np.full((len(self._sums), 1), np.inf)
-        self._limits[:rivals] = settings.threshold
-        self._limits[rivals + believed] = settings.strict
-        self._fitted = np.array([*range(self._listed), believed])
-        self._levels = np.full((self._listed + 1, 1, hypotheses.models[0].outputs), settings.sigma_bar**2)
+        self._tests, self._settings = _shared_tests(hypotheses, settings, believed), settings
+        self.believed, self.rivals = believed, self._tests.rivals
+        self._sums: list[float] = [0.0] * len(self._tests.limits)
         self._stride = 1 + max(settings.memory, settings.pause) // (_HISTORY - 2)
         self.forget(now)
 
@@ -36,23 +47,15 @@ class Watch:
         self._history = np.zeros((len(self.rivals), 2 * _HISTORY))  # the total every `_stride` samples
         self._stored = 1
 
-    def update(self, seen: Residuals, level: Array) -> int | None:
+    def update(self, seen: Residuals, level: Array) -> Work[int | None]:
         """Take the samples; if one of them raises an alarm, stop there and give its index."""
-        rivals = len(self.rivals)
-        self._levels[-1] = level
-        scores = np.concatenate(
-            [self._pairs.score(seen, level), misfit(seen.excess.take(self._fitted, 0), self._levels)]
-        )
-        scores = bounded(scores, self._settings.threshold)
-        sums = cusum(self._sums, scores[rivals:])
-        passed = sums >= self._limits
-        if np.count_nonzero(passed):
-            index = int(passed.any(axis=0).argmax())
-            self._sums = sums[:, index]
-            return index
-        self._sums = sums[:, -1]
-        self._record(scores[:rivals])
-        return None
+        count = seen.error.shape[1]
+        kind = (self._tests, count, seen.sd.shape[1], seen.radius is None)
+        alarm, self._sums, totals, total = yield _weigh, kind, (*seen, level, self._sums, self._total)
+        if alarm is None:
+            self._store(totals[:, (self._began - self._now - 1) % self._stride :: self._stride])
+            self._total, self._now = total, self._now + count
+        return alarm
 
     def skip(self, count: int) -> None:
         """Time passes without evidence."""
@@ -68,27 +71,44 @@ class Watch:
         return np.where(enough.any(axis=1), newest - self._stride * enough.argmax(axis=1), -np.inf)
 
     @property
-    def evidence(self) -> Array:
+    def evidence(self) -> list[float]:
         """For each rival, on the way to `Settings.threshold`."""
         return self._sums[: len(self.rivals)]
 
     @property
     def strain(self) -> float:
         """The evidence that the errors are more than the noise that was measured."""
-        return float(self._sums[-1])
+        return self._sums[-1]
 
     @property
     def nothing_fits(self) -> bool:
-        return bool((self._sums[len(self.rivals) : -1] > self._settings.threshold / 2).all())
-
-    def _record(self, scores: Array) -> None:
-        totals = self._total[:, None] + scores.cumsum(axis=1)
-        self._store(totals[:, (self._began - self._now - 1) % self._stride :: self._stride])
-        self._total, self._now = totals[:, -1], self._now + scores.shape[1]
+        return min(self._sums[len(self.rivals) : -1]) > self._settings.threshold / 2
 
     def _store(self, points: Array) -> None:
-        if self._stored + points.shape[1] > 2 * _HISTORY:
+        count = points.shape[1]
+        if self._stored + count > 2 * _HISTORY:
             self._history[:, :_HISTORY] = self._history[:, self._stored - _HISTORY : self._stored].copy()
             self._stored = _HISTORY
-        self._history[:, self._stored : self._stored + points.shape[1]] = points
-        self._stored += points.shape[1]
+        self._history[:, self._stored : self._stored + count] = points
+        self._stored += count
+
+
+@kernel(Stage.WEIGH)
+def _weigh(kind: tuple[_Tests, int, int, bool], requests: list[tuple[Any, ...]]) -> Iterable[Any]:
+    """Per asset: the index of an alarm, the sums there or at the end, the running totals and their last."""
+    tests, rivals = kind[0], len(kind[0].rivals)
+    error, sd, radius, excess, level, start, total = zip(*requests, strict=True)
+    seen = Residuals(stack(error), stack(sd), None if kind[3] else stack(radius), stack(excess))
+    levels = np.empty((len(requests), len(tests.fitted), 1, seen.error.shape[3]))
+    levels[:, :-1], levels[:, -1, 0] = tests.settings.sigma_bar**2, stack(level)
+    scores = [tests.pairs.score(seen, levels[:, -1:]), misfit(seen.excess.take(tests.fitted, 1), levels)]
+    scores = bounded(np.concatenate(scores, 1), tests.settings.threshold)
+    sums = cusum(np.array(start), scores[:, rivals:])
+    totals = stack(total)[:, :, None] + np.add.accumulate(scores[:, :rivals], 2)
+    alarms: list[int | None] = [None] * len(requests)
+    ends, passed = sums[:, :, -1].tolist(), sums >= tests.limits
+    if np.count_nonzero(passed):
+        for asset in np.flatnonzero(passed.any(axis=(1, 2))):
+            alarms[asset] = index = int(passed[asset].any(axis=0).argmax())
+            ends[asset] = sums[asset, :, index].tolist()
+    return [(alarm, ends[k], totals[k], totals[k, :, -1]) for k, alarm in enumerate(alarms)]

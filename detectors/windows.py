@@ -9,13 +9,14 @@ on the scale of the healthy model 0. On its own scale the noisiest model would a
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from ..models.model import Array, Model
 from .bank import Innovations, KalmanBank
+from .batching import Stage, Work, kernel
 
 _INDEX_INFORMATION = 400.0  # the health index averages back until its standard error is 0.05
 _INDEX_LEAST = 25.0  # and is withheld while it is above 0.2
@@ -24,9 +25,9 @@ _INDEX_WINDOWS = 600  # motion older than this many windows fades
 
 class Verdict(NamedTuple):
     seq: int
-    sigma_hat_sq: Array  # (models,)
-    limit: Array  # (models,)
-    health_index: Array  # (faults,), NaN while there was too little motion
+    sigma_hat_sq: list[float]  # per model
+    limit: list[float]
+    health_index: list[float]  # per fault; NaN while there was too little motion
 
 
 class WindowModels:
@@ -51,27 +52,27 @@ class WindowTest:
     """Filters each window in one piece, so its figures do not depend on how the samples arrived."""
 
     def __init__(self, models: WindowModels, window: int, alpha: float, sigma_bar: float) -> None:
-        self._models, self._alpha, self._sigma_bar = models, alpha, sigma_bar
+        self._models, self._kind = models, (models, window, alpha, sigma_bar)
         self._state = models.bank.start()
         first = models.bank.models[0]
         self._u, self._y = np.empty((window, first.inputs)), np.empty((window, first.outputs))
         self._filled = 0
-        self._moved, self._information = np.zeros((2, len(models.scale) - 1))
+        self._sums = np.zeros((2, len(models.scale) - 1))  # of the health index
 
-    def feed(self, seq: int, u: Array, y: Array) -> list[Verdict]:
+    def feed(self, seq: int, u: Array, y: Array) -> Work[list[Verdict]]:
         """Take consecutive samples from `seq` on."""
-        verdicts, done = [], 0
+        verdicts, done = list[Verdict](), 0
         while done < len(u):
             count = min(len(u) - done, len(self._u) - self._filled)
-            self._u[self._filled : self._filled + count] = u[done : done + count]
-            self._y[self._filled : self._filled + count] = y[done : done + count]
+            place, part = slice(self._filled, self._filled + count), slice(done, done + count)
+            self._u[place], self._y[place] = u[part], y[part]
             self._filled += count
             done += count
             if self._filled == len(self._u):
-                verdicts += self._close(seq + done - 1)
+                verdicts += yield from self._close(seq + done - 1)
         return verdicts
 
-    def skip(self, seq: int, count: int) -> list[Verdict]:
+    def skip(self, seq: int, count: int) -> Work[list[Verdict]]:
         """`count` samples from `seq` on never arrived."""
         window = len(self._u)
         room = window - self._filled
@@ -85,25 +86,44 @@ class WindowTest:
         self._filled = 0
         self._state = self._models.bank.forget(self._state)
 
-    def _close(self, seq: int) -> list[Verdict]:
+    def _close(self, seq: int) -> Work[list[Verdict]]:
         self._filled = 0
-        self._state, innovations = self._models.bank.run(self._state, self._u, self._y)
-        measured = np.broadcast_to(np.isfinite(innovations.sd[0]), self._y.shape)
-        if 2 * measured.any(axis=1).sum() < len(measured):
+        self._state, seen = yield from self._models.bank.filter(self._state, self._u, self._y)
+        if not (figures := (yield _figures, (self._kind, seen.sd.shape), (*seen, self._sums))):
             return []
-        length = measured.sum() + self._models.initial_order
-        scale = self._models.scale / length
-        energy = np.square(innovations.error / innovations.sd).sum(axis=(1, 2))
-        limit = self._sigma_bar**2 * chdtri(np.maximum(length - 1, 1), self._alpha)
-        return [Verdict(seq, scale * energy, scale * limit, self._health_index(innovations))]
+        self._sums = figures[0]
+        return [Verdict(seq, *figures[1:])]
 
-    def _health_index(self, innovations: Innovations) -> Array:
-        """Least squares for θ in: output = healthy prediction + θ (fault's prediction − healthy's)."""
-        sd = np.maximum(innovations.sd[0], innovations.sd[1:])
-        residual = np.clip(innovations.error[0] / sd, -1e6, 1e6)
-        towards = np.clip((innovations.error[0] - innovations.error[1:]) / sd, -1e6, 1e6)
-        information = np.square(towards).sum(axis=(1, 2))
-        kept = np.exp(-information / _INDEX_INFORMATION - 1 / _INDEX_WINDOWS)
-        self._moved = kept * self._moved + (towards * residual).sum(axis=(1, 2))
-        self._information = kept * self._information + information
-        return self._moved / np.where(self._information >= _INDEX_LEAST, self._information, np.nan)
+
+@kernel(Stage.VERDICT)
+def _figures(kind: tuple[Any, Any], requests: list[tuple[Array, Array, Array]]) -> list[Any]:
+    """Per asset, the health index's sums and a verdict's figures; None if half the window is missing."""
+    models, window, alpha, sigma_bar = kind[0]
+    error, sd, sums = map(np.array, zip(*requests, strict=True))
+    measured, repeats = np.isfinite(sd[:, 0]), window // sd.shape[2]
+    enough = 2 * repeats * measured.any(axis=2).sum(axis=1) >= window
+    length = np.maximum(repeats * measured.sum(axis=(1, 2))[:, None] + models.initial_order, 1)
+    scale = models.scale / length
+    sigma_hat_sq = scale * _total(np.square(error / sd))
+    limit = scale * sigma_bar**2 * chdtri(np.maximum(length - 1, 1), alpha)
+    sums = _index_sums(Innovations(error, sd), sums)
+    index = sums[:, 0] / np.where(sums[:, 1] >= _INDEX_LEAST, sums[:, 1], np.nan)
+    rows = zip(sums, sigma_hat_sq.tolist(), limit.tolist(), index.tolist(), strict=True)
+    return [row if ok else None for row, ok in zip(rows, enough.tolist(), strict=True)]
+
+
+def _index_sums(innovations: Innovations, sums: Array) -> Array:
+    """Least squares for θ in: output = healthy prediction + θ (fault's prediction − healthy's)."""
+    error, sd = innovations.error, np.maximum(innovations.sd[:, :1], innovations.sd[:, 1:])
+    residual = np.minimum(np.maximum(error[:, :1] / sd, -1e6), 1e6)
+    towards = np.minimum(np.maximum((error[:, :1] - error[:, 1:]) / sd, -1e6), 1e6)
+    information = _total(np.square(towards))
+    sums = sums * np.exp(-information / _INDEX_INFORMATION - 1 / _INDEX_WINDOWS)[:, None]
+    sums[:, 0] += _total(towards * residual)
+    sums[:, 1] += information
+    return sums
+
+
+def _total(values: Array) -> Array:
+    """Over samples and outputs."""
+    return values.reshape(*values.shape[:2], -1).sum(axis=2)

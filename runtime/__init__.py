@@ -7,7 +7,7 @@ from .config import Config, load_config, parse_config
 from .device import Device
 from .errors import ConfigError, InputError, MessageError
 from .messages import Plan, Samples, Status, Window
-from .monitor import Monitor
+from .monitor import Monitor, feed_together
 
 if TYPE_CHECKING:
     from .designing import design_problem
@@ -24,6 +24,7 @@ __all__ = [
     "Status",
     "Window",
     "design_problem",
+    "feed_together",
     "load_config",
     "parse_config",
 ]

@@ -1,10 +1,14 @@
 """What follows from a configuration alone. It is computed once, for all monitors that use it."""
 
+import dataclasses
 import math
 import threading
 import weakref
+from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from ..design.budget import Budget
@@ -21,13 +25,31 @@ from .overdraft import Overdraft
 from .playback import stored_signal
 
 _HOPELESS = 200_000  # samples; a pair that takes longer than this to tell apart is not worth probing for
-_SHARED: "weakref.WeakKeyDictionary[Config, Basis]" = weakref.WeakKeyDictionary()
+_BASES: "weakref.WeakKeyDictionary[Config, Basis]" = weakref.WeakKeyDictionary()
+_SHARED: "weakref.WeakValueDictionary[Hashable, Any]" = weakref.WeakValueDictionary()
+_T = TypeVar("_T")
 
 
 def basis_of(config: Config) -> "Basis":
-    if config not in _SHARED:
-        _SHARED[config] = Basis(config)
-    return _SHARED[config]
+    """Configurations that say the same share one, also when they were loaded apart."""
+    if config not in _BASES:
+        plant = config.plant
+        said = (plant.sample_time, plant.input_range, plant.input_rate, config.probe, config.decision)
+        key = (_fingerprint(config), msgspec.json.encode(said))
+        # The file of a stored signal may have changed since.
+        _BASES[config] = Basis(config) if config.probe.signal else _shared(key, lambda: Basis(config))
+    return _BASES[config]
+
+
+def _shared(key: Hashable, make: Callable[[], _T]) -> _T:
+    if (found := _SHARED.get(key)) is None:
+        found = _SHARED[key] = make()
+    return found
+
+
+def _fingerprint(config: Config) -> bytes:
+    fields = [getattr(model, field.name) for model in config.models for field in dataclasses.fields(model)]
+    return msgspec.msgpack.encode([np.asarray(value).tolist() for value in fields])
 
 
 class Basis:
@@ -37,8 +59,9 @@ class Basis:
         decision, probe, sample_time = config.decision, config.probe, config.plant.sample_time
         self.limits, self._horizon, self._sample_time = config.limits, probe.horizon, sample_time
         self.names = tuple(model.name for model in config.models)
-        self.windows = WindowModels(config.models)
-        self.hypotheses = Hypotheses(config.models, decision.sigma_bar)
+        models, sigma_bar = _fingerprint(config), decision.sigma_bar
+        self.windows = _shared(models, lambda: WindowModels(config.models))
+        self.hypotheses = _shared((models, sigma_bar), lambda: Hypotheses(config.models, sigma_bar))
         plain = Ensemble(self.hypotheses.bank.plain, self.hypotheses.spread)
         self.survey = survey(plain, config.limits)
         between_alarms = decision.false_alarm_days * 86400 / sample_time

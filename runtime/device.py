@@ -9,7 +9,7 @@ from ..design.limits import Limits
 from ..models.model import Array
 from .config import Config
 from .errors import MessageError
-from .messages import Plan, Samples, to_array, to_signal
+from .messages import LARGEST_VALUE, Plan, Samples, to_array, to_signal
 from .timeline import Timeline
 
 _FARTHEST = 100_000  # samples; a plan that starts later belongs to another run of the device
@@ -63,7 +63,7 @@ class Device:
         limits = self._limits
         probes = self._timeline.between(self.seq, self.seq + len(commands)) * (not self.inhibit)
         # NaN marks a command that is not known, at the start or by mistake; fmin and fmax skip it.
-        commands = np.where(np.abs(commands) < 1e50, commands, np.nan)
+        commands = np.where(np.abs(commands) < LARGEST_VALUE, commands, np.nan)
         moves = commands - np.concatenate([self._command[None], commands[:-1]])
         moves[np.isnan(moves)] = 0.0
         up = np.minimum(limits.step, np.maximum(limits.input_step - moves, 0))

@@ -97,7 +97,7 @@ class Policy:
         overdue = self._busy_since is not None and now - self._busy_since > self._need.within / 2
         doubt = (_DOUBT if overdue else _SUSPICION) * settings.threshold
         suspicious = now >= self._deaf_until and (
-            watch.evidence.max() > doubt or watch.strain > _STRAIN * settings.threshold
+            max(watch.evidence) > doubt or watch.strain > _STRAIN * settings.threshold
         )
         if interval <= 0 or suspicious:
             waiting = event in (Event.CLEARED, Event.RECOVERED) and not suspicious

@@ -13,6 +13,7 @@ from .errors import MessageError
 State = Literal["unverified", "healthy", "fault", "unknown", "stale"]
 Instruction = Literal["enable", "disable", "test", "reset"]
 LARGEST_SEQ = 2**62
+LARGEST_VALUE = 1e50  # beyond it a value counts as missing, since squares of squares must stay finite
 _Seq = Annotated[int, msgspec.Meta(ge=0, le=LARGEST_SEQ)]
 _Signal = list[float | list[float | None] | None]
 
@@ -148,8 +149,8 @@ def to_array(name: str, signal: Any, channels: int) -> Array:
     if array.shape[1:] != (channels,):
         form = "one number" if channels == 1 else f"a list of {channels} numbers"
         raise MessageError(f"`{name}` must hold {form} for each sample")
-    if not np.abs(array).max(initial=0.0) < 1e50:  # squares of squares must stay finite
-        array[~(np.abs(array) < 1e50)] = np.nan
+    if not np.abs(array).max(initial=0.0) < LARGEST_VALUE:
+        array[~(np.abs(array) < LARGEST_VALUE)] = np.nan
     return array
 
 

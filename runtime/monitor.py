@@ -1,24 +1,30 @@
 """The monitor of one actuator: samples in, messages out. It has no socket, clock or thread."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..detectors.actuator import TICK, WatchMode
+from ..detectors.actuator import WatchMode
+from ..detectors.batching import PAUSE, Batch, Work, alone
 from ..detectors.diagnosis import Diagnosis
+from ..detectors.filtering import TICK
 from ..detectors.findings import Event, Finding
 from ..detectors.inputs import Saturation
 from ..detectors.windows import Verdict, WindowTest
-from ..models.model import Array
 from .basis import basis_of
+from .blocks import Block, read_block
 from .config import Config
 from .errors import MessageError
-from .messages import LARGEST_SEQ, Instruction, Message, Plan, Samples, Status, Window, to_array
-from .probing import PlanTask, Probing
+from .messages import Instruction, Message, Plan, Samples, Status, Window
+from .probing import Probing
 from .reporting import Reporter
 from .sequence import Sequence
 from .states import stored_finding
+from .task import PlanTask
+
+_AT_A_STRETCH = 4  # pieces of one block, after which other assets have their turn
 
 
 class Insight(NamedTuple):
@@ -44,7 +50,7 @@ class Monitor:
         self.counters: Counter[str] = Counter()
         self._basis = basis = basis_of(config)
         decision, limits, hypotheses = config.decision, config.limits, basis.hypotheses
-        self._sequence = Sequence()
+        self._sequence, self._channels = Sequence(), (len(config.plant.inputs), len(config.plant.outputs))
         self._saturation = Saturation(
             hypotheses.bank, hypotheses.listed, limits.low, limits.high, limits.input_step
         )
@@ -74,30 +80,37 @@ class Monitor:
 
     def observe(self, samples: Samples) -> list[Window | Status]:
         """Take a block without planning. A malformed one raises `MessageError` and changes nothing."""
-        u, y, probe = self._arrays(samples)
-        if not len(u):
+        return alone(self.observing(samples))
+
+    def observing(self, samples: Samples) -> Work[list[Window | Status]]:
+        """`observe`, as work for a batch. Until it ends, the monitor may only be asked to plan."""
+        block = yield from read_block(samples, *self._channels)
+        if not (count := len(block.u)):
             return []
         seq, expected = int(samples.seq), self._sequence.next
-        place = self._sequence.place(seq, len(u), y.tobytes() if seq == 0 else b"")
-        if place.seen == len(u):
+        place = self._sequence.place(seq, count, block.y.tobytes() if seq == 0 else b"")
+        if place.seen == count:
             self.counters["repeats"] += 1
             return []
-        seq, u, y = seq + place.seen, u[place.seen :], y[place.seen :]
-        probe = None if probe is None else probe[place.seen :]
+        if place.seen:
+            seq, count, block = seq + place.seen, count - place.seen, block.part(place.seen)
         messages: list[Window | Status] = []
         if place.broken and expected is not None:
-            messages += self._bridge(expected, seq, place.gap, restart=place.restart)
+            messages += yield from self._bridge(expected, seq, place.gap, restart=place.restart)
         if samples.inhibit != self._reporter.inhibited:
             self._reporter.inhibited = samples.inhibit
             messages += self._reporter.report(seq)
-        self.counters["samples"] += len(u)
-        self._probing.note(seq, u, probe)
-        done = 0
-        while done < len(u):
-            end = done + TICK - self._diagnosis.now % TICK
-            part = slice(done, done + self._reporter.piece(u[done:end], y[done:end]))
-            messages += self._take(seq + done, u[part], y[part], None if probe is None else probe[part])
-            done = part.stop
+        self.counters["samples"] += count
+        self._probing.note(seq, block.u, block.probe)
+        done = pieces = 0
+        while done < count:
+            if (pieces := pieces + 1) > _AT_A_STRETCH:
+                yield PAUSE
+            size = min(TICK - self._diagnosis.now % TICK, self._reporter.piece(block))
+            messages += yield from self._take(
+                seq + done, block if size >= count and not done else block.part(done, done + size)
+            )
+            done += size
         return messages
 
     def prepare(self) -> PlanTask | None:
@@ -158,7 +171,7 @@ class Monitor:
         rivals = [self._basis.names[rival] for rival in watch.rivals]
         age = self._diagnosis.now - watch.confirmed(settings.to_renew).min()
         verified = self._last + 1 - int(age) if mode.watch and np.isfinite(age) else None
-        return Insight(dict(zip(rivals, watch.evidence.tolist(), strict=True)), settings.threshold, verified)
+        return Insight(dict(zip(rivals, watch.evidence, strict=True)), settings.threshold, verified)
 
     @property
     def _last(self) -> int | None:
@@ -170,21 +183,11 @@ class Monitor:
         task.solve()
         return [plan] if (plan := self.commit(task)) else []
 
-    def _arrays(self, samples: Samples) -> tuple[Array, Array, Array | None]:
-        inputs, outputs = len(self.config.plant.inputs), len(self.config.plant.outputs)
-        if not isinstance(samples.seq, int | np.integer) or not 0 <= samples.seq <= LARGEST_SEQ:
-            raise MessageError("`seq` must be a whole number from 0 on")
-        u, y = to_array("u", samples.u, inputs), to_array("y", samples.y, outputs)
-        probe = None if samples.probe is None else to_array("probe", samples.probe, inputs)
-        if len(u) != len(y) or (probe is not None and len(probe) != len(u)):
-            raise MessageError("`u`, `y` and `probe` must have the same length")
-        return u, y, probe
-
-    def _bridge(self, expected: int, seq: int, gap: int, *, restart: bool) -> list[Window | Status]:
+    def _bridge(self, expected: int, seq: int, gap: int, *, restart: bool) -> Work[list[Window | Status]]:
         """Nothing is known of the input between the last block and this one."""
         self.counters["restarts" if restart else "gaps"] += 1
         self._saturation.forget()
-        verdicts = self._windows.skip(expected, gap) if gap else []
+        verdicts = (yield from self._windows.skip(expected, gap)) if gap else []
         if not gap:
             self._windows.restart()
         if restart:
@@ -193,23 +196,52 @@ class Monitor:
         self._diagnosis.skip(self._basis.settings.memory if restart else gap)
         return [*map(self._window, verdicts), *self._reporter.report(seq, self._diagnosis.finding)]
 
-    def _take(self, seq: int, u: Array, y: Array, probe: Array | None) -> list[Window | Status]:
-        limited, margin = self._saturation.apply(u)
-        messages: list[Window | Status] = [
-            self._window(verdict) for verdict in self._windows.feed(seq, limited, y)
-        ]
-        for index, finding in self._diagnosis.feed(limited, y, margin):
+    def _take(self, seq: int, block: Block) -> Work[list[Window | Status]]:
+        """A piece of a block, which reaches no further than the next tick."""
+        (u, y), margin, last = block[:2], None, seq + len(block.u) - 1
+        if self._saturation.limited:
+            u, margin = yield from self._saturation.limit(u)
+        messages: list[Window | Status] = []
+        for index, finding in (yield from self._diagnosis.feed(u, y, margin)):
             messages += self._reporter.report(seq + index, finding)
-        messages += self._reporter.note(seq + len(u) - 1, u, y, probe)
+        messages += self._reporter.note(last, block)
         if self._diagnosis.now % TICK == 0:
-            messages += self._reporter.tick(seq + len(u) - 1, TICK)
-        return sorted(messages, key=lambda message: message.seq or 0) if len(messages) > 1 else messages
+            messages += self._reporter.tick(last, TICK)
+        if verdicts := (yield from self._windows.feed(seq, u, y)):
+            return sorted([*map(self._window, verdicts), *messages], key=lambda message: message.seq or 0)
+        return messages
 
     def _window(self, verdict: Verdict) -> Window:
         names = self._basis.names
-        sigma, limit = (dict(zip(names, values.tolist(), strict=True)) for values in verdict[1:3])
-        index = [None if value != value else round(value, 3) for value in verdict.health_index.tolist()]
+        sigma, limit = (
+            dict(zip(names, verdict.sigma_hat_sq, strict=True)),
+            dict(zip(names, verdict.limit, strict=True)),
+        )
+        index = [None if value != value else round(value, 3) for value in verdict.health_index]
         selected, candidates = min(names, key=sigma.__getitem__), [n for n in names if sigma[n] <= limit[n]]
         return Window(
             verdict.seq, selected, candidates, sigma, limit, dict(zip(names[1:], index, strict=True))
         )
+
+
+def feed_together(blocks: Mapping[Monitor, Samples]) -> dict[Monitor, list[Message] | MessageError]:
+    """`feed` each monitor its block, with the same results at a fraction of the cost.
+
+    Where `feed` would raise `MessageError`, the error is that monitor's result.
+    """
+    results: dict[Monitor, list[Message] | MessageError] = {monitor: [] for monitor in blocks}
+    batch = Batch()
+
+    def observing(monitor: Monitor) -> Work[None]:
+        try:
+            results[monitor] = [*(yield from monitor.observing(blocks[monitor]))]
+        except MessageError as error:
+            results[monitor] = error
+
+    for monitor in blocks:
+        batch.add(observing(monitor))
+    batch.finish()
+    for monitor, result in results.items():
+        if not isinstance(result, MessageError):
+            result += monitor._replan()
+    return results

@@ -2,66 +2,25 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 
-from ..design.corridor import Corridor, corridor, run_out
-from ..design.planner import Planner
+from ..design.corridor import corridor
 from ..design.terms import Outlook
 from ..detectors.diagnosis import Diagnosis
 from ..models.model import Array
 from .basis import Basis
+from .clearance import Clearance
 from .config import Config
 from .effort import Demand, Effort, Policy
 from .expectation import Expectation
-from .guard import Guard
 from .messages import Plan, to_signal
-from .playback import completed
+from .task import PlanTask
 from .throttle import Throttle
 from .timeline import Timeline
 
 _LOG = logging.getLogger("probeloop")
-
-
-@dataclass(eq=False)
-class PlanTask:
-    """One re-plan. `solve` touches nothing but the planner, so it may run in another thread."""
-
-    seq: int
-    revision: int
-    demand: Demand
-    outlook: Outlook
-    corridor: Corridor
-    planner: Callable[[], Planner]
-    hold: int  # samples for which a plan stays at its last value
-    stored: Array | None = None  # a fixed test, to be played in place of any design
-    values: Array | None = None
-    settles: int = 0  # samples until a move has brought its evidence
-    failure: str = "it was never run"
-
-    def solve(self) -> None:
-        """Never raises: a failure is reported when the task is committed."""
-        try:
-            with np.errstate(all="ignore"):
-                self.values = self._design()
-        except Exception as error:  # whatever went wrong, the last plan is still safe
-            self.failure = f"{type(error).__name__}: {error}"
-
-    def _design(self) -> Array:
-        effort, goal, need = self.demand
-        if effort is Effort.REST:
-            return np.zeros((0, len(self.outlook.start)))
-        if self.stored is not None:
-            return self.stored
-        if effort is Effort.HOLD:
-            return np.tile(self.outlook.start, (self.hold, 1))
-        if need and (move := self.planner().move(self.outlook, self.corridor, goal.pairs, need)):
-            values, self.settles = move
-            return np.concatenate([values, np.tile(values[-1], (self.hold + self.settles, 1))])
-        return self.planner().press(self.outlook, self.corridor, goal)
 
 
 class Probing:
@@ -69,7 +28,15 @@ class Probing:
 
     def __init__(self, config: Config, basis: Basis, counters: Counter[str]) -> None:
         self._basis, self._counters, self._horizon = basis, counters, config.probe.horizon
-        self._guard, self._throttle = Guard(config), Throttle()
+        self._clearance, self._throttle = Clearance(config, basis, self._warn), Throttle()
+        limits = config.limits
+        self._roomy = list(
+            zip(
+                (limits.low + limits.amplitude).tolist(),
+                (limits.high - limits.amplitude).tolist(),
+                strict=True,
+            )
+        )
         from_rest = basis.budget or basis.stored is not None
         self._policy = Policy(
             basis, np.inf if from_rest else config.probe.hold_cost * config.plant.sample_time
@@ -107,6 +74,9 @@ class Probing:
         if demand.effort in (Effort.REST, Effort.HOLD) and self._timeline.end <= seq:
             return None
         grid = self._basis.grid(lead)
+        holding = demand.effort is Effort.HOLD and self._effort in (Effort.HOLD, Effort.MOVE)
+        if holding and seq < self._expires and self._expectation.stays_within(self._roomy, grid.reach):
+            return None  # as below, but it is nearly always so, and this is quicker
         command = self._expectation.command(grid.reach)
         probe = self._timeline.between(last, max(self._timeline.end, seq))
         room, start = corridor(self._basis.limits, command), probe[lead - 1]
@@ -121,7 +91,7 @@ class Probing:
                 return None
             demand = Demand(Effort.REST)
         elif stored is not None:
-            if demand.effort is Effort.REST or not self._playable(stored, room, past):
+            if demand.effort is Effort.REST or not self._clearance.playable(stored, room, past):
                 return None
         elif not self._due(demand.effort, last, seq, grid.spacing, fits):
             return None
@@ -142,14 +112,7 @@ class Probing:
             return self._refuse("failed_solves", f"the planner failed ({task.failure})")
         if task.seq <= last:
             return self._refuse("late_plans", f"a plan was ready {last - task.seq + 1} samples late")
-        outlook, limits, lead = task.outlook, self._basis.limits, len(task.outlook.committed) + 1
-        end = task.values[-1] if len(task.values) else outlook.start
-        if not np.isfinite(end).all() or (np.abs(end) > limits.amplitude).any():
-            return self._refuse("unsafe_plans", "a plan ends outside `amplitude`")
-        values = np.concatenate([task.values, run_out(end, limits, outlook.command, lead + len(task.values))])
-        values, objection = (
-            self._afforded(values, outlook) if self._memory else (values, self._objection(values, outlook))
-        )
+        values, objection = self._clearance.clear(task.values, task.outlook)
         if objection:
             return self._refuse("unsafe_plans", f"the guard stopped a plan that {objection}")
         self._timeline.replace(task.seq, values, last - self._memory)
@@ -158,42 +121,10 @@ class Probing:
         self._effort = (
             Effort.PRESS if task.demand.effort is Effort.MOVE and not task.settles else task.demand.effort
         )
-        self._since, self._expires = last, task.seq + len(task.values) - task.hold // 2
-        self._settled = task.seq - lead + task.settles
+        self._since, self._expires = last, task.seq + len(task.values) - max(2 * self._block, task.hold // 4)
+        self._settled = task.seq - len(task.outlook.committed) - 1 + task.settles
         self._counters["plans"] += 1
         return Plan(task.seq, to_signal(values))
-
-    def _objection(self, values: Array, outlook: Outlook) -> str | None:
-        path = outlook.command.path(len(outlook.committed), len(values) + 1)
-        return self._guard.objection(values, outlook.start, path)
-
-    def _afforded(self, values: Array, outlook: Outlook) -> tuple[Array, str | None]:
-        """As much of the plan as the budget allows, and the guard's objection to that."""
-        basis, past = self._basis, outlook.past
-        assert basis.budget and basis.overdraft and past is not None
-        if objection := self._objection(values, outlook):
-            return values, objection
-        values = basis.budget.blend(past, outlook.previous, values)[0]
-        if self._objection(values, outlook):
-            # The command has moved into the standing plan's way, and the actuator's own limits come first.
-            values = run_out(outlook.start, basis.limits, outlook.command, len(outlook.committed) + 1)
-            if objection := basis.overdraft.objection(past, outlook.previous, values):
-                self._warn("overdrawn_plans", f"the command leaves only a way back to zero that {objection}")
-            return values, self._objection(values, outlook)
-        return values, basis.overdraft.objection(past, outlook.previous, values)
-
-    def _playable(self, stored: Array, room: Corridor, past: Array | None) -> bool:
-        """Whether the whole fixed test fits now. It waits rather than be bent."""
-        steps = np.diff(stored, axis=0, prepend=0)
-        if not room.holds(stored) or (steps > room.up).any() or (-steps > room.down).any():
-            self._warn("postponed_tests", "the stored `signal` waits, as the command leaves it no room")
-            return False
-        budget, limits = self._basis.budget, self._basis.limits
-        return (
-            budget is None
-            or past is None
-            or budget.blend(past, stored[:0], completed(stored, limits))[1] == 1
-        )
 
     def _others(self, ahead: Array) -> Array:
         """The peers' probes in sum, that many samples after the last one."""

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..detectors.bank import is_complete
 from ..detectors.findings import Event, Finding
-from ..models.model import Array
 from .basis import Basis
+from .blocks import Block
 from .config import Config
 from .messages import Status
 from .states import Probe, following, opening
@@ -28,7 +27,7 @@ class Reporter:
         self._finding = Finding(Event.UNSEEN, names)
         self._silence: str | None = None
         self._unusable = self._unprobed = 0
-        self._moved, self._last_u = False, np.zeros(0)
+        self._moved, self._before = False, np.zeros(0)
 
     def report(self, seq: int | None, finding: Finding | None = None) -> list[Status]:
         """Take a finding, or only a change of circumstances."""
@@ -45,20 +44,20 @@ class Reporter:
         self._silence = self._silence or reason
         return self.report(seq)
 
-    def piece(self, u: Array, y: Array) -> int:
-        """How many of these samples can be taken before `stale` might begin or end."""
+    def piece(self, block: Block) -> int:
+        """How many samples can be taken before `stale` might begin or end."""
         if self._silence or self.status.seq is None:
             return 1
-        room = self._stale_after - self._unusable
-        return len(u) if len(u) <= room or (is_complete(u) and is_complete(y)) else room
+        return len(block.u) if block.complete else self._stale_after - self._unusable
 
-    def note(self, seq: int, u: Array, y: Array, probe: Array | None) -> list[Status]:
+    def note(self, seq: int, block: Block) -> list[Status]:
         """A `piece` of samples, ending at `seq`, has been diagnosed."""
+        u, y, probe, complete = block
         if self.enabled and not self._moved:
-            still = probe is None and not (u != (self._last_u if len(self._last_u) else u[0])).any()
-            self._moved = not still if probe is None else bool(probe.any())
-        self._last_u = u[-1]
-        if not (is_complete(u) and is_complete(y)):
+            shown = u != (self._before[-1] if len(self._before) else u[0]) if probe is None else probe
+            self._moved = bool(np.count_nonzero(shown))
+        self._before = u
+        if not complete:
             usable = np.flatnonzero(~(np.isnan(u).any(axis=1) | np.isnan(y).all(axis=1)))
             self._unusable = len(u) - 1 - usable[-1] if len(usable) else self._unusable + len(u)
         else:
