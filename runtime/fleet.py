@@ -1,8 +1,11 @@
 """Monitors by name, and all that can happen to one. A live link and a replay both go through here."""
 
+from collections.abc import Iterable
+
 import msgspec
 
 from .config import Config
+from .config.assets import asset_configs
 from .messages import Instruction, Message, Samples, Status
 from .monitor import Monitor
 
@@ -17,12 +20,16 @@ class Happening(msgspec.Struct, frozen=True, omit_defaults=True):
     silence: str | None = None
     restore: Status | None = None
 
+    def stamped(self, messages: Iterable[Message]) -> list[Message]:
+        """What follows from it, with its `asset` and `time`."""
+        return [msgspec.structs.replace(each, asset=self.asset, time=self.time) for each in messages]
+
 
 class Fleet:
     """The same happenings in the same order give the same windows and statuses."""
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._configs = asset_configs(config)
         self._groups = {name: group for group in config.mqtt.groups for name in group}
         self._monitors: dict[str, Monitor] = {}
 
@@ -32,7 +39,7 @@ class Fleet:
 
     def monitor(self, name: str) -> Monitor:
         if name not in self._monitors:
-            monitors = [Monitor(self._config) for _ in self.group(name)]
+            monitors = [Monitor(self._configs[member]) for member in self.group(name)]
             self._monitors.update(zip(self.group(name), monitors, strict=True))
             for monitor in monitors if len(monitors) > 1 else ():
                 monitor.balance_with(*(other for other in monitors if other is not monitor))
@@ -50,6 +57,4 @@ class Fleet:
         elif happening.restore:
             monitor.restore(happening.restore)
             messages = [monitor.status]
-        return [
-            msgspec.structs.replace(each, asset=happening.asset, time=happening.time) for each in messages
-        ]
+        return happening.stamped(messages)

@@ -41,11 +41,13 @@ def command(
     Example:
       probeloop run pitch.toml --broker mqtt://127.0.0.1:1883 --record monday.jsonl
     """
-    from ...runtime import InputError, Monitor
+    from ...runtime import InputError, Monitor, Status
     from ...runtime.config import with_changes
+    from ...runtime.config.assets import asset_configs
     from ...runtime.journal_file import journal_path
     from ...runtime.links.mqtt import serve
     from ...runtime.links.shard import parse_shard
+    from ...runtime.messages import Message
     from ...sim.fmu_link import rig_link
     from ..live import live_config, run_until_stopped, together, where
     from ..output import notes, print_decision, warn
@@ -59,13 +61,19 @@ def command(
     # An FMU starts anew each time, so an earlier run's fault is not its own.
     forgets = no_journal or (config.document.fmi.path and not config.document.journal.path)
     journal = None if forgets else journal_path(config, share and share.number)
-    link, step = rig_link(config), config.plant.sample_time
+    link, configs = rig_link(config), asset_configs(config)
     warn(Monitor(config).warnings)
+    warn(f"{other.path}: {warning}" for other in configs.others for warning in Monitor(other).warnings)
+
+    def show(message: Message) -> None:
+        if as_json or windows or isinstance(message, Status):
+            step = configs[message.asset or ""].plant.sample_time
+            print_decision(message, step, as_json=as_json, windows=windows)
 
     async def job() -> None:
         monitor = serve(
             config,
-            lambda message: print_decision(message, step, as_json=as_json, windows=windows),
+            show,
             lambda _: notes.print(where(config) + (f"; the journal is {journal}" if journal else "")),
             link=link,
             journal=journal,

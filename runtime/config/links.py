@@ -1,5 +1,7 @@
 """The tables of the live service: `[mqtt]`, `[udp]`, `[fmi]`, `[journal]` and `[service]`."""
 
+import fnmatch
+import re
 from typing import Annotated
 
 import msgspec
@@ -15,11 +17,17 @@ def is_asset_name(name: str) -> bool:
     return 0 < len(name) <= 200 and name.isprintable() and not any(mark in name for mark in "/+#")
 
 
+def fits(name: str, pattern: str) -> bool:
+    """In a pattern `*` stands for any text, and all else for itself."""
+    return fnmatch.fnmatchcase(name, re.sub(r"[?[]", r"[\g<0>]", pattern))
+
+
 class MqttTable(Table, frozen=True, kw_only=True):
     url: Name = "mqtt://127.0.0.1:1883"
     prefix: Name = "probeloop"
     assets: tuple[Name, ...] = ("actuator",)
     groups: tuple[tuple[Name, ...], ...] = ()
+    configs: dict[Name, FileName] | None = None
     username: Name | None = None
     password_file: FileName | None = None
     ca_file: FileName | None = None
@@ -41,11 +49,15 @@ class MqttTable(Table, frozen=True, kw_only=True):
         for asset in self.assets:
             if asset != "+" and not is_asset_name(asset):
                 raise ValueError(f"`assets` holds {asset!r}; a name may not hold /, + or #")
+        listed = set(self.assets)
+        for pattern in self.configs or {}:
+            if not {pattern, "+"} & listed and not any(fits(name, pattern) for name in listed):
+                raise ValueError(f"`configs` holds {pattern!r}, which fits none of `assets`; correct it")
         members = [name for group in self.groups for name in group]
         if len(set(members)) < len(members) or any(len(group) < 2 for group in self.groups):
             raise ValueError("each of `groups` needs two assets or more, and an asset may be in only one")
         for name in members:
-            if not is_asset_name(name) or not {name, "+"} & set(self.assets):
+            if not is_asset_name(name) or not {name, "+"} & listed:
                 raise ValueError(f"`groups` holds {name!r}, which is not in `assets`; add it there")
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -23,7 +24,12 @@ _M = TypeVar("_M", bound=msgspec.Struct)
 
 
 def timestamp() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+    return _written(time.time_ns() // 10**6)
+
+
+@lru_cache(maxsize=1)
+def _written(milliseconds: int) -> str:
+    return f"{datetime.fromtimestamp(milliseconds // 1000, UTC):%Y-%m-%dT%H:%M:%S}.{milliseconds % 1000:03}Z"
 
 
 def stamped(message: _M, asset: str | None) -> _M:
@@ -35,9 +41,11 @@ class Asset:
     def __init__(self, name: str, monitor: Monitor, orders: Orders, excerpts: Excerpts) -> None:
         self.name, self.monitor, self.orders, self.excerpts = name, monitor, orders, excerpts
         self.status: Status = stamped(monitor.status, name)  # as last published
+        self.decided = self.status  # the same without a word of a pause
         self.heard = time.monotonic()
         self.next: int | None = None  # the seq that should come next
-        self.solving = False
+        self.observing = self.solving = False
+        self.unplanned = False  # new samples have come since a plan was last considered
         self.paused: str | None = None
         self.rival: tuple[str, float] | None = None  # another monitor that probes it, and when it last spoke
         self.block = 0
@@ -70,6 +78,8 @@ class Asset:
 
     def overdue(self, now: float) -> bool:
         """A device that has not begun gets five times as long."""
+        if self.observing:
+            return False
         config = self.monitor.config
         patience = max(config.document.service.stale_after, 5 * self.block * config.plant.sample_time)
         return now - self.heard > patience * (5 if self.next is None else 1)

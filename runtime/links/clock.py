@@ -9,11 +9,13 @@ import socket
 import time
 
 from .asset import Asset
+from .load import LATEST
 from .supervisor import Supervisor
 
 _LOG = logging.getLogger("probeloop")
 _TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
 _RIVAL_MEMORY = 4.0  # seconds
+_FLEET, _GATHERING = 10, 0.01  # assets; seconds
 
 
 async def keep_time(supervisor: Supervisor) -> None:
@@ -35,6 +37,8 @@ async def keep_time(supervisor: Supervisor) -> None:
                 supervisor.pause(asset, reason)
             if index % _TICKS == tick % _TICKS:
                 supervisor.outbox.offer(asset.insight(supervisor.instance))
+        if client := supervisor.outbox.client:
+            client.gather_for(_gathering(supervisor))
         if supervisor.recorder:
             supervisor.recorder.flush()
 
@@ -45,6 +49,14 @@ def tell_systemd(state: str) -> None:
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
             link.setblocking(False)
             link.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def _gathering(supervisor: Supervisor) -> float:
+    """Seconds for which a fleet's messages may pile up. That makes batches, and takes little of any lead."""
+    if len(supervisor.assets) < _FLEET:
+        return 0.0
+    monitors = (asset.monitor for asset in supervisor.assets.values())
+    return min(_GATHERING, min(monitor.lead * monitor.config.plant.sample_time for monitor in monitors) / 10)
 
 
 def _review(supervisor: Supervisor, elapsed: float) -> None:
@@ -65,4 +77,8 @@ def _reason_to_pause(supervisor: Supervisor, asset: Asset, now: float) -> str | 
         asset.rival = None
     if asset.rival and asset.rival[0] < supervisor.instance:
         return f"another monitor ({asset.rival[0]}) probes this asset; stop one of the two"
-    return "the monitor is overloaded, or samples reach it late" if supervisor.load.overloaded else None
+    if supervisor.load.overloaded:
+        return "the monitor is overloaded, or samples reach it late"
+    # Half as much ends the pause, so that a delay at the limit does not make it flap.
+    behind = supervisor.turns.delay(asset.name, now) > LATEST / (2 if asset.paused else 1)
+    return "its samples come faster than they can be checked" if behind else None

@@ -5,14 +5,17 @@ import contextlib
 import logging
 import socket
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable
 from typing import Any, Self, TypeVar
 
 import aiomqtt
 
+from .intake import Handler, Intake
+from .wire import plain_packet
+
 _PATIENCE = 5.0  # seconds for the broker to answer
 _STALLED = 0.5  # seconds for which the socket has not taken all that was ready
-_MOST_UNSENT = 20_000  # messages
+_MOST_UNSENT = 8 << 20  # bytes
 _T = TypeVar("_T")
 
 
@@ -31,7 +34,9 @@ class Client(aiomqtt.Client):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.last_error = _LastError("mqtt", logging.ERROR)
         self.caught_up = 0.0  # what was sent before this monotonic time has come back
-        self._filled, self._aborted, self._heard = time.monotonic(), False, 0
+        self._filled, self._aborted = time.monotonic(), False
+        self._intake: Intake | None = None
+        self._offered, self._unsent = bytearray(), 0
         super().__init__(*arguments, logger=self.last_error, timeout=_PATIENCE, **options)
 
     async def __aenter__(self) -> Self:
@@ -41,21 +46,29 @@ class Client(aiomqtt.Client):
             self.abort()  # or a late answer would leave a connection that nobody holds
             raise
 
-    def deliver_to(self, handler: Callable[[str, bytes, bool], None]) -> None:
-        """Call `handler(topic, payload, old)` as each message is read, so that no queue can grow."""
+    def deliver_to(self, handler: Handler) -> None:
+        """Call the handler as each message is read, so that no queue can grow. Say so before connecting."""
+        self._intake = Intake(self._client, handler, self._fail)
 
-        def take(_: object, __: object, message: Any) -> None:
-            self._heard += 1
-            handler(message.topic, message.payload, bool(message.retain or message.dup))
-
-        self._client.on_message = take
+    def gather_for(self, seconds: float) -> None:
+        """After each read, let messages pile up in the socket for that long."""
+        if self._intake:
+            self._intake.gather = seconds
 
     def offer(self, topic: str, payload: bytes, *, urgent: bool) -> bool:
         """Publish at QoS 0, unless the socket is backed up: briefly is enough if it is `urgent`."""
-        waiting = len(self._client._out_packet)
-        if waiting >= _MOST_UNSENT or (urgent and waiting and time.monotonic() - self._filled > _STALLED):
+        if not self._client.want_write():
+            self._unsent = len(self._offered)
+        elif urgent and time.monotonic() - self._filled > _STALLED:
             return False
-        return self._client.publish(topic, payload).rc == 0
+        if self._unsent >= _MOST_UNSENT or not self._client.socket():
+            return False
+        if not self._offered:
+            self._loop.call_soon(self._send_offered)
+        packet = plain_packet(topic, payload)
+        self._offered += packet
+        self._unsent += len(packet)
+        return True
 
     async def lost(self) -> None:
         """Raises `MqttError` when the connection ends."""
@@ -70,6 +83,20 @@ class Client(aiomqtt.Client):
                 link.shutdown(socket.SHUT_RDWR)
         for future in (self._connected, self._disconnected):
             future.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    def _send_offered(self) -> None:
+        """In one piece, through paho's queue so that it never cuts into one of paho's own packets."""
+        packets, self._offered = bytes(self._offered), bytearray()
+        if self._client.socket():
+            self._client._packet_queue(0, packets, 0, 0)
+            self._write()
+
+    def _fail(self, error: Exception) -> None:
+        if not self._disconnected.done():
+            self._disconnected.set_exception(error)
+
+    def _reads(self) -> int:
+        return self._intake.reads if self._intake else 0
 
     def _on_socket_register_write(self, *arguments: Any, **options: Any) -> None:
         self._filled = time.monotonic()  # paho calls this when its queue stops being empty
@@ -98,7 +125,7 @@ class Client(aiomqtt.Client):
         """An acknowledgement may queue behind a backlog, so wait while messages from before it arrive."""
         answer, heard, asked = asyncio.ensure_future(fut), None, time.monotonic()
         try:
-            while heard != (heard := self._heard) and self.caught_up < asked + 1:
+            while heard != (heard := self._reads()) and self.caught_up < asked + 1:
                 if (await asyncio.wait([answer], timeout=timeout or self.timeout))[0]:
                     return answer.result()
         finally:

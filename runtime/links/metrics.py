@@ -25,7 +25,7 @@ _ASSET_COUNTERS = (
     "unsafe_plans",
 )
 _COUNTERS = (
-    *("connections", "malformed", "refused_commands", "overloads", "rivals"),
+    *("connections", "malformed", "dropped", "refused_commands", "overloads", "rivals"),
     *("unsent_plans", "unsent_windows", "unsent_statuses"),
 )
 _Series = Iterable[tuple[dict[str, str], float]]

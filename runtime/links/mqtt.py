@@ -23,6 +23,7 @@ from .uplink import Uplink
 RigLink = Callable[[Supervisor, Callable[[], None]], Coroutine[Any, Any, None]]
 _LOG = logging.getLogger("probeloop")
 _FIRST_ATTEMPT = 3.0  # seconds for which a rig link waits to learn whether there is a broker
+_TO_END = 3.0  # seconds for which a cancelled task may clean up
 
 
 async def serve(
@@ -69,8 +70,11 @@ async def serve(
 
 
 async def cancel_all(tasks: list[asyncio.Task[Any]]) -> None:
-    for task in tasks:
-        task.cancel()
+    """Again and again, since Python 3.11 can lose a cancellation that meets a timeout."""
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        await asyncio.wait(running, timeout=_TO_END)
     await asyncio.gather(*tasks, return_exceptions=True)
 
 

@@ -1,35 +1,38 @@
-"""The monitors of a live link. It adds the journal and the planning thread, whatever the transport."""
+"""The monitors of a live link, whatever the transport: samples and commands in, decisions and plans out."""
 
 import asyncio
-import contextlib
 import logging
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 
 import msgspec
 
+from ...detectors.batching import PAUSE, Work
 from ..config import Config
 from ..config.links import is_asset_name
 from ..errors import MessageError
 from ..excerpts import Excerpts
 from ..fleet import Fleet, Happening
 from ..journal import Journal
-from ..journal_file import Entry, Memory
-from ..messages import Message, Plan, Samples, Status, decode, encode
-from ..probing import PlanTask
+from ..journal_file import Memory
+from ..messages import Message, Samples, decode, encode
 from ..recording import Recorder
+from ..task import PlanTask
 from ..throttle import Throttle
 from .asset import MAX_PAYLOAD, Asset, stamped, timestamp
+from .herald import Herald
 from .load import Load
 from .orders import REMEMBERED, Orders, read_order
 from .outbox import Outbox
 from .shard import Shard
+from .solvers import Solvers
+from .turns import Turns
 
 _LOG = logging.getLogger("probeloop")
-_ALARMS = ("fault", "unknown")
+_LARGE = 20_000  # bytes; other assets do not wait while a longer payload is decoded
+_SAMPLE_SIZE = 100  # bytes, roughly
 
 
 class Supervisor:
@@ -44,19 +47,18 @@ class Supervisor:
         shard: Shard | None = None,
     ) -> None:
         self.config, self.journal, self.recorder = config, journal, recorder
-        self._on_message, self._shard = on_message, shard or Shard()
-        self._fleet, self._throttle = Fleet(config), Throttle()
-        self._solver = ThreadPoolExecutor(max_workers=1, thread_name_prefix="planner")
+        self._fleet, self._shard, self._throttle = Fleet(config), shard or Shard(), Throttle()
+        self._listed = frozenset(config.mqtt.assets)
         self.instance = f"{time.time_ns() // 10**6:011x}-{secrets.token_hex(3)}"  # older ones sort first
         self.counters: Counter[str] = Counter()
         self.assets: dict[str, Asset] = {}
         self.load, self.stopped = Load(), False
+        self.turns, self._solvers = Turns(self.load, self.guard), Solvers(self.load, self.guard, self._solved)
         self._errors: asyncio.Queue[Exception] = asyncio.Queue()
         self.outbox = Outbox(config.mqtt.prefix, journal, self.counters)
+        self.herald = Herald(journal, self.outbox, on_message)
         self.on_samples: Callable[[str, Samples], object] = lambda name, samples: None
-        # A rig link changes these two.
-        self.send_plan: Callable[[Plan], object] = self.outbox.offer
-        self.lock_step = False
+        self.lock_step = False  # set by a rig that waits: each call then does all its work before it returns
         journal.begin(self.instance)
         faulty = [name for name, memory in journal.memory.items() if memory.finding]
         for name in filter(self.watches, dict.fromkeys([*config.mqtt.assets, *faulty])):
@@ -64,72 +66,45 @@ class Supervisor:
 
     def watches(self, name: str) -> bool:
         """A group stays together in the shard of its first member."""
-        listed = "+" in self.config.mqtt.assets or name in self.config.mqtt.assets
+        listed = "+" in self._listed or name in self._listed
         return listed and is_asset_name(name) and self._shard.holds(self._fleet.group(name)[0])
 
-    def samples(self, name: str, block: bytes | Samples) -> None:
-        """Decide at once; plan in the other thread, so that the next samples never wait for it."""
+    def samples(self, name: str, block: bytes | Samples, then: Callable[[], None] | None = None) -> None:
+        """`then` is called when the block has been taken or refused."""
         if self.stopped or (name not in self.assets and not self.watches(name)):
             return
-        began = time.perf_counter()
-        try:
-            samples = block if isinstance(block, Samples) else decode(_bounded(block), Samples)
-            asset = self._asset(name)
-            asset.admit(samples)
-            self._observe(asset, samples)
-        except MessageError as error:
-            self.refuse(name, error)
-        self.load.busy += time.perf_counter() - began
+        if len(self.assets) > 1 and self.turns.floods(name):
+            return self.refuse(name, "its samples come faster than they can be checked", "dropped")
+        size = len(block.u) * _SAMPLE_SIZE if isinstance(block, Samples) else len(block)
+        self.turns.put(name, self._taking(name, block, then), size, at_once=self.lock_step)
 
     def control(self, name: str, payload: bytes, *, old: bool = False) -> None:
-        if not payload or not self.watches(name):  # an empty one clears a retained message
-            return
-        try:
-            order, asset = read_order(_bounded(payload)), self._asset(name)
-        except MessageError as error:
-            return self.refuse(name, error)
-        refused = asset.orders.objection(order, time.monotonic(), old=old)
-        if order.command == "enable" and not self.config.limits.amplitude.any():
-            refused = "the configuration sets no `amplitude`"
-        self.journal.add(timestamp(), name, "command", {**msgspec.to_builtins(order), "refused": refused})
-        if refused:
-            return self.refuse(
-                name, f"`{order.command}` is not obeyed, because {refused}", "refused_commands"
-            )
-        if order.command in ("enable", "disable"):
-            self.journal.remember(name, disabled=order.command == "disable")
-            if asset.monitor.enabled == (order.command == "enable"):
-                return None
-        elif order.command == "reset":
-            self.journal.remember(name, finding=None)
-        _LOG.info("%r: the operator says %s", name, order.command)
-        self._apply(asset, Happening(name, timestamp(), command=order.command))
+        if payload and self.watches(name) and not self.stopped:  # an empty one clears a retained message
+            self.turns.put(name, self._obeying(name, payload, old), len(payload), at_once=self.lock_step)
 
     def silence(self, asset: Asset) -> None:
         reason = "no samples have come" if asset.next is None else "samples have stopped"
         reason += "; check the device and the network"
         asset.excerpts.close()
-        self._apply(asset, Happening(asset.name, timestamp(), silence=reason))
+        self.herald.announce(asset, self._record(Happening(asset.name, timestamp(), silence=reason)))
 
     def pause(self, asset: Asset, reason: str | None, *, quietly: bool = False) -> None:
         """Hold the probe at rest, or let it go. Decisions do not depend on this, so no recording holds it."""
         asset.paused, asset.monitor.paused = reason, reason is not None
-        if reason and (task := asset.monitor.prepare()):
-            task.solve()  # coming to rest needs no planner
-            self._commit(asset, task)
+        if reason:
+            self._plan(asset)
         if asset.monitor.enabled and not quietly:
-            self._publish(asset, stamped(asset.monitor.status, asset.name))
+            self.herald.publish(asset, stamped(asset.decided, asset.name))
 
     def refuse(self, name: str, problem: object, counter: str = "malformed") -> None:
         self.counters[counter] += 1
         if self._throttle.allows(counter):
             _LOG.warning("%.60r: skipped a message (%d so far): %s", name, self.counters[counter], problem)
 
-    @contextlib.contextmanager
-    def guarded(self) -> Iterator[None]:
-        """Around a callback. What it raises would vanish, and monitoring with it; `failure` raises it instead."""
+    def guard(self, callback: Callable[..., None], *arguments: object) -> None:
+        """What a callback of the loop raises would vanish, and monitoring with it; `failure` raises it instead."""
         try:
-            yield
+            callback(*arguments)
         except Exception as error:
             self._errors.put_nowait(error)
 
@@ -138,8 +113,9 @@ class Supervisor:
 
     def stop(self) -> None:
         """Bring every probe to zero, and say that nobody watches any more."""
-        self._solver.shutdown(wait=False, cancel_futures=True)
         self.stopped = True
+        self.turns.clear()
+        self._solvers.stop()
         for asset in self.assets.values():
             self.pause(asset, "the monitor is stopping", quietly=True)
             asset.excerpts.close()
@@ -167,28 +143,71 @@ class Supervisor:
             _LOG.warning("%r: probing stays off, as the operator left it; send `enable` to resume", name)
             restored += self._record(Happening(name, timestamp(), command="disable"))
         self.outbox.introduce(name)
-        self._publish(asset, stamped(asset.monitor.status, name))
+        self.herald.publish(asset, stamped(asset.monitor.status, name))
         for message in restored:
-            self._on_message(message)
+            self.herald.on_message(message)
         return asset
 
-    def _observe(self, asset: Asset, samples: Samples) -> None:
-        monitor, happening = asset.monitor, Happening(asset.name, timestamp(), samples)
-        before = monitor.counters["samples"]
-        messages, line = self._fleet.apply(happening), encode(happening) + b"\n"
+    def _taking(self, name: str, block: bytes | Samples, then: Callable[[], None] | None) -> Work[None]:
+        try:
+            if not isinstance(block, Samples):
+                if len(block) > _LARGE:
+                    yield PAUSE
+                block = decode(_bounded(block), Samples)
+            if name not in self.assets:  # setting up its monitor takes a moment
+                yield PAUSE
+            yield from self._observing(self._asset(name), block)
+        except MessageError as error:
+            self.refuse(name, error)
+        if then:
+            then()
+
+    def _observing(self, asset: Asset, samples: Samples) -> Work[None]:
+        asset.admit(samples)
+        counters, happening = asset.monitor.counters, Happening(asset.name, timestamp(), samples)
+        before, asset.observing = counters["samples"], True
+        try:
+            messages = yield from asset.monitor.observing(samples)
+        finally:
+            asset.observing = False
+        line = encode(happening) + b"\n"
         if self.recorder:
             self.recorder.add(line)
-        if new := monitor.counters["samples"] - before:
+        if new := counters["samples"] - before:
             asset.took(samples, new, lock_step=self.lock_step)
             asset.excerpts.add(len(samples.u), line)
             self.on_samples(asset.name, samples)
-        self._announce(asset, messages)
-        if new and not asset.solving and (task := monitor.prepare()):
-            if self.lock_step:
-                task.solve()
-                return self._commit(asset, task)
-            asset.solving = True
-            asyncio.get_running_loop().call_soon(self._start, asset, task)  # once the decision has left
+        if messages:
+            self.herald.announce(asset, happening.stamped(messages))
+        if self.turns.waiting(asset.name) > 1:  # a plan from these samples would be overtaken
+            asset.unplanned |= bool(new)
+            self._solvers.withdraw(asset)
+        elif new or asset.unplanned:
+            self._plan(asset)
+
+    def _obeying(self, name: str, payload: bytes, old: bool) -> Work[None]:
+        if len(payload) > _LARGE:
+            yield PAUSE
+        try:
+            order, asset = read_order(_bounded(payload)), self._asset(name)
+        except MessageError as error:
+            return self.refuse(name, error)
+        refused = asset.orders.objection(order, time.monotonic(), old=old)
+        if order.command == "enable" and not asset.monitor.config.limits.amplitude.any():
+            refused = "the configuration sets no `amplitude`"
+        self.journal.add(timestamp(), name, "command", {**msgspec.to_builtins(order), "refused": refused})
+        if refused:
+            return self.refuse(
+                name, f"`{order.command}` is not obeyed, because {refused}", "refused_commands"
+            )
+        if order.command in ("enable", "disable"):
+            self.journal.remember(name, disabled=order.command == "disable")
+            if asset.monitor.enabled == (order.command == "enable"):
+                return None
+        elif order.command == "reset":
+            self.journal.remember(name, finding=None)
+        _LOG.info("%r: the operator says %s", name, order.command)
+        self.herald.announce(asset, self._record(Happening(name, timestamp(), command=order.command)))
 
     def _record(self, happening: Happening) -> list[Message]:
         messages = self._fleet.apply(happening)
@@ -196,52 +215,23 @@ class Supervisor:
             self.recorder.add(encode(happening) + b"\n")
         return messages
 
-    def _apply(self, asset: Asset, happening: Happening) -> None:
-        self._announce(asset, self._record(happening))
-
-    def _announce(self, asset: Asset, messages: list[Message]) -> None:
-        for message in messages:
-            if isinstance(message, Plan):
-                self.send_plan(message)
-            elif not isinstance(message, Status):
-                self.outbox.offer(message)
-            else:
-                if message.state != "stale":
-                    self.journal.remember(asset.name, finding=message if message.state in _ALARMS else None)
-                last, row = asset.status, self._publish(asset, message)
-                if message.state in _ALARMS and (message.state, message.model) != (last.state, last.model):
-                    asset.excerpts.alarm(row)
-            self._on_message(message)
-
-    def _publish(self, asset: Asset, status: Status) -> int | None:
-        """Into the journal first, so that nobody hears of a fault that a crash could take back."""
-        if asset.paused and asset.monitor.enabled:
-            status = msgspec.structs.replace(
-                status, reason=f"{status.reason}; probing is paused: {asset.paused}"
-            )
-        asset.status, row = status, self.journal.add(status.time or "", asset.name, "status", status)
-        self.outbox.put(Entry(row, status))
-        return row
-
-    def _start(self, asset: Asset, task: PlanTask) -> None:
-        if not self.stopped:
-            solved = asyncio.get_running_loop().run_in_executor(self._solver, self._solve, task)
-            solved.add_done_callback(lambda _: self._solved(asset, task))
-
-    def _solve(self, task: PlanTask) -> None:
-        began = time.thread_time()
-        task.solve()
-        self.load.planning += time.thread_time() - began
+    def _plan(self, asset: Asset) -> None:
+        """Holding still and coming to rest need no planner, so they wait for nothing."""
+        task, asset.unplanned = asset.monitor.prepare(), False
+        if task and task.needs_planner and not self.lock_step and not asset.solving:
+            return self._solvers.ask(asset, task)
+        self._solvers.withdraw(asset)
+        if task and (self.lock_step or not task.needs_planner):
+            task.solve()
+            self._commit(asset, task)
 
     def _solved(self, asset: Asset, task: PlanTask) -> None:
-        asset.solving = False
         if not asset.paused:
-            with self.guarded():
-                self._commit(asset, task)
+            self._commit(asset, task)
 
     def _commit(self, asset: Asset, task: PlanTask) -> None:
         if plan := asset.monitor.commit(task):
-            self._announce(asset, [stamped(plan, asset.name)])
+            self.herald.announce(asset, [stamped(plan, asset.name)])
 
 
 def _bounded(payload: bytes) -> bytes:

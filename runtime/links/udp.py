@@ -12,6 +12,7 @@ import numpy as np
 
 from ...models.model import Array
 from ..config import Config
+from ..config.assets import asset_configs
 from ..errors import InputError, LinkError, MessageError
 from ..messages import Plan, to_array
 from .address import listening_address
@@ -38,6 +39,14 @@ class UdpLink:
         self._layout = Layout(len(config.plant.inputs), len(config.plant.outputs))
         if "+" in self._names:
             raise InputError('UDP numbers the assets, so list their names in [mqtt] `assets` in place of "+"')
+        for other in asset_configs(config).others:
+            if (len(other.plant.inputs), len(other.plant.outputs)) != (
+                self._layout.inputs,
+                self._layout.outputs,
+            ):
+                raise InputError(
+                    f"{other.path} has other numbers of channels; give its assets a UDP port and a monitor of their own"
+                )
         self._peers = {name: _Peer(number) for number, name in enumerate(self._names)}
         host, port = listening_address(self._table.listen or "", "--udp, or `listen` in [udp],")
         try:
@@ -50,7 +59,7 @@ class UdpLink:
 
     async def __call__(self, supervisor: Supervisor, ready: Callable[[], None]) -> None:
         self._supervisor, loop = supervisor, asyncio.get_running_loop()
-        supervisor.send_plan, supervisor.lock_step = self._send_plan, self._table.lock_step
+        supervisor.herald.send_plan, supervisor.lock_step = self._send_plan, self._table.lock_step
         with socket.socket(self._family, socket.SOCK_DGRAM) as self._socket:
             try:
                 self._socket.bind(self._address)
@@ -59,7 +68,7 @@ class UdpLink:
                     f"cannot listen to UDP on {self._table.listen} ({error.strerror}); choose another address"
                 ) from None
             self._socket.setblocking(False)
-            loop.add_reader(self._socket, self._receive)
+            loop.add_reader(self._socket, supervisor.guard, self._receive)
             try:
                 ready()
                 await asyncio.Event().wait()
@@ -71,11 +80,10 @@ class UdpLink:
             datagram, sender = self._socket.recvfrom(65536)
         except OSError:  # nothing after all, or word that an earlier answer found nobody
             return
-        with self._supervisor.guarded():
-            try:
-                self._take(datagram, sender)
-            except MessageError as error:
-                self._supervisor.refuse(sender[0], error)
+        try:
+            self._take(datagram, sender)
+        except MessageError as error:
+            self._supervisor.refuse(sender[0], error)
 
     def _take(self, datagram: bytes, sender: tuple[Any, ...]) -> None:
         if self._allowed and sender[0] not in self._allowed:
@@ -91,8 +99,11 @@ class UdpLink:
         if datagram == peer.question:  # the answer was lost, and a rig in lock-step asks again
             return self._send(peer, peer.answers)
         peer.question, peer.answers = datagram, []
-        self._supervisor.samples(name, self._layout.samples(frame))
-        if not peer.answers:
+        self._supervisor.samples(name, self._layout.samples(frame), lambda: self._acknowledge(name))
+
+    def _acknowledge(self, name: str) -> None:
+        """Unless a plan has already answered the block."""
+        if not self._peers[name].answers:
             self._answer(name, 0, np.zeros((0, self._layout.inputs)))
 
     def _send_plan(self, plan: Plan) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import time
 from datetime import UTC, datetime
@@ -10,7 +11,8 @@ from typing import Annotated
 import aiomqtt
 import msgspec
 
-from ..config import as_tables
+from ..config import Config, as_tables
+from ..config.assets import OWN_TABLES
 from ..errors import LinkError
 from ..messages import About, Presence, encode
 from .asset import stamped
@@ -21,7 +23,6 @@ from .supervisor import Supervisor
 from .wills import Wills
 
 _LOG = logging.getLogger("probeloop")
-_PUBLIC_TABLES = ("plant", "noise", "model", "probe", "decision")
 _STEADY = 5.0  # seconds; a connection that lasted less does not reset the backoff
 
 
@@ -41,8 +42,7 @@ class Uplink:
         self._outbox, config = supervisor.outbox, supervisor.config
         self._prefix = config.mqtt.prefix
         self._names = ["+"] if "+" in config.mqtt.assets else list(supervisor.assets)
-        tables = as_tables(config)
-        self._about = About(supervisor.instance, {key: tables.get(key, {}) for key in _PUBLIC_TABLES})
+        self._abouts: dict[Config, About] = {}
         self._presence = f"{self._prefix}/monitor/{supervisor.instance}/presence"
         self._heartbeats = msgspec.json.Decoder(_Heartbeat)
         self._contradicted = asyncio.Event()
@@ -79,7 +79,7 @@ class Uplink:
 
     async def _session(self, client: Client) -> None:
         supervisor, outbox = self._supervisor, self._outbox
-        client.deliver_to(self._receive)
+        client.deliver_to(functools.partial(supervisor.guard, self._receive))
         await client.__aenter__()  # and never leave politely: the will is right however this ends
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(client.lost())
@@ -117,7 +117,13 @@ class Uplink:
 
     async def _introduce(self, client: Client, name: str, wills: Wills) -> None:
         wills.place(name)
-        await client.publish(f"{self._prefix}/{name}/about", encode(stamped(self._about, name)), 1, True)
+        if (config := self._supervisor.assets[name].monitor.config) not in self._abouts:
+            tables = as_tables(config)
+            self._abouts[config] = About(
+                self._supervisor.instance, {key: tables.get(key, {}) for key in OWN_TABLES}
+            )
+        about = encode(stamped(self._abouts[config], name))
+        await client.publish(f"{self._prefix}/{name}/about", about, 1, True)
 
     async def _stay_present(self, client: Client) -> None:
         journal = self._supervisor.journal
@@ -135,20 +141,19 @@ class Uplink:
         if self._leaving or topic.count("/") < 2:
             return
         supervisor, (_, name, kind) = self._supervisor, topic.rsplit("/", 2)
-        with supervisor.guarded():
-            if kind == "samples" and not old:
-                supervisor.samples(name, payload)
-            elif kind == "control":
-                supervisor.control(name, payload, old=old)
-            elif kind == "insight" and not old:
-                self._heartbeat(name, payload)
-            # The will of a connection that died unnoticed can come long after the next one is made.
-            elif (
-                kind == "status" and not old and name in supervisor.assets and GONE.reason.encode() in payload
-            ):
-                self._outbox.repeat([supervisor.assets[name].status])
-            elif kind == "presence" and not old and b'"online":true' not in payload:
-                self._contradicted.set()
+        if kind == "control":
+            supervisor.control(name, payload, old=old)
+        elif old:
+            return
+        elif kind == "samples":
+            supervisor.samples(name, payload)
+        elif kind == "insight":
+            self._heartbeat(name, payload)
+        # The will of a connection that died unnoticed can come long after the next one is made.
+        elif kind == "status" and name in supervisor.assets and GONE.reason.encode() in payload:
+            self._outbox.repeat([supervisor.assets[name].status])
+        elif kind == "presence" and b'"online":true' not in payload:
+            self._contradicted.set()
 
     def _heartbeat(self, name: str, payload: bytes) -> None:
         """This monitor's own insights queue behind the samples, so they show the backlog. Others' show rivals."""

@@ -20,6 +20,7 @@ FAULT = Status(5, "fault", "air_in_oil", ["air_in_oil"], "x" * 200)
 def monitored(store, recorder=None, blocks=None, **changes):
     said = []
     supervisor = Supervisor(bench(probe={"enabled": False}, **changes), said.append, store, recorder)
+    supervisor.lock_step = True
     for samples in blocks or fault_blocks():
         supervisor.samples("actuator", samples)
     return supervisor, said

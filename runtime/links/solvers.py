@@ -1,0 +1,74 @@
+"""Where plans are solved. One that is quick is waited for; a slow one goes on in its thread, beside the rest."""
+
+import asyncio
+import concurrent.futures
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from ..config import Config
+from ..task import PlanTask
+from .asset import Asset
+from .load import Load
+
+# Waiting is cheaper than sharing the interpreter with a thread, and nearly every solve ends in this time.
+_PATIENCE = 0.005  # seconds
+_MOST_SLOW = 4  # for one configuration, whose further solves would be as slow
+_MOST_THREADS = 256
+
+
+class Solvers:
+    """One solve for each turn of the event loop, so that samples never wait for a queue of them."""
+
+    def __init__(
+        self,
+        load: Load,
+        guard: Callable[[Callable[[], None]], None],
+        solved: Callable[[Asset, PlanTask], None],
+    ) -> None:
+        """`guard` makes each call from the event loop."""
+        self._load, self._guard, self._solved = load, guard, solved
+        self._threads = concurrent.futures.ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="planner")
+        self._waiting: dict[Asset, PlanTask] = {}
+        self._slow: Counter[Config] = Counter()
+        self._next: asyncio.Handle | None = None
+
+    def ask(self, asset: Asset, task: PlanTask) -> None:
+        """A task from newer samples takes the place of the one that waits."""
+        self._waiting[asset] = task
+        self._schedule()
+
+    def withdraw(self, asset: Asset) -> None:
+        self._waiting.pop(asset, None)
+
+    def stop(self) -> None:
+        self._waiting.clear()
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _schedule(self) -> None:
+        if self._waiting and not self._next:
+            self._next = asyncio.get_running_loop().call_soon(self._guard, self._solve_next)
+
+    def _solve_next(self) -> None:
+        self._next = None
+        free = (asset for asset in self._waiting if self._slow[asset.monitor.config] < _MOST_SLOW)
+        if (asset := next(free, None)) is None:
+            return
+        began, task = time.perf_counter(), self._waiting.pop(asset)
+        solve = self._threads.submit(task.solve)
+        if concurrent.futures.wait([solve], _PATIENCE).done:
+            self._solved(asset, task)
+        else:
+            asset.solving = True
+            self._slow[asset.monitor.config] += 1
+            asyncio.wrap_future(solve).add_done_callback(
+                lambda _: self._guard(lambda: self._ended(asset, task))
+            )
+        self._load.busy += time.perf_counter() - began
+        self._schedule()
+
+    def _ended(self, asset: Asset, task: PlanTask) -> None:
+        asset.solving = False
+        self._slow[asset.monitor.config] -= 1
+        self._solved(asset, task)
+        self._schedule()
