@@ -15,10 +15,10 @@ from .writing import rounded
 
 _MARGIN = 2.0  # between a threshold factor that passes the logs and the one that is written
 _DOUBLINGS = 6
-_DISTINCT = (
-    0.8  # the share of right windows below which a narrow tolerance would only find chance differences
-)
+_DISTINCT = 0.8  # the share of right windows below which a narrow tolerance finds only chance differences
 _MODERATE = 0.1  # a tolerance; more would make the derived faults overlap health
+_SIGMA_BAR = 1.5
+_LOUDER = 1.25  # between the loudest held-out errors of a nonlinear plant and its `sigma_bar`
 
 
 class Calibrated(NamedTuple):
@@ -29,6 +29,8 @@ class Calibrated(NamedTuple):
 
 
 def calibrate(models: Models, data: Data, request: Request, advance: Callable[[], None]) -> Calibrated:
+    """The widest tolerance that keeps the conditions apart, then the least factor without a wrong status."""
+
     def tables(tolerance: float, factor: float, *, final: bool = True) -> dict[str, Any]:
         found = model_tables(models, data, request, final=final)
         return rounded(
@@ -41,12 +43,8 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
         )
 
     @functools.cache
-    def config(tolerance: float, factor: float) -> Config:
-        return parse_config(tables(tolerance, factor))
-
-    @functools.cache
     def attempt(tolerance: float, factor: float) -> Outcome:
-        return try_out(config(tolerance, factor), data)
+        return try_out(parse_config(tables(tolerance, factor)), data)
 
     factor = models.qualities[0].colour
     unseen = parse_config(tables(0.0, factor, final=False))
@@ -61,16 +59,14 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
     # Where none convinces, a wide one would only hide every misfit as well.
     fallback = next((each for each in choices if each <= _MODERATE), choices[0])
     tolerance = next((each for each in choices if _convinces(attempt(each, margin * factor), data)), fallback)
-    doublings, outcome = 0, attempt(tolerance, factor)
-    while outcome.mistaken and doublings < _DOUBLINGS:
+    doublings = 0
+    while attempt(tolerance, factor).mistaken and doublings < _DOUBLINGS:
         factor, doublings = 2 * factor, doublings + 1
-        outcome = attempt(tolerance, factor)
     if doublings or not models.adequate:
         factor *= _MARGIN
-        outcome = attempt(tolerance, factor)
+    written, outcome = tables(tolerance, factor), attempt(tolerance, factor)
     advance()
-    outcome = outcome._replace(confusion=held_out.confusion)
-    return Calibrated(tables(tolerance, factor), config(tolerance, factor), outcome, spread)
+    return Calibrated(written, parse_config(written), outcome._replace(confusion=held_out.confusion), spread)
 
 
 def _tolerances(spread: float, held_out: Outcome, data: Data, request: Request) -> list[float]:
@@ -89,10 +85,10 @@ def _convinces(outcome: Outcome, data: Data) -> bool:
 
 def _decision(models: Models, data: Data, request: Request, factor: float) -> dict[str, Any]:
     """Where a linear model is right, rest gives no evidence anyway, and small probes must still count."""
-    loudest = max(each.loudest for each in models.qualities)
+    loudest = math.sqrt(max(each.loudest for each in models.qualities))
     return {
         "window": request.window,
-        "sigma_bar": 1.5 if models.adequate else min(max(1.5, 1.25 * math.sqrt(loudest)), 100.0),
+        "sigma_bar": _SIGMA_BAR if models.adequate else min(max(_SIGMA_BAR, _LOUDER * loudest), 100.0),
         "threshold_factor": factor,
         "min_motion": 0.0 if models.adequate else data.motion,
     }
