@@ -11,7 +11,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 Time = Annotated[str | None, _option("COL", "The time column, if its name does not say so.")]
-TimeUnit = Annotated[str | None, _option("UNIT", "Of the time column: s, ms, us, ns, min or h.")]
+TimeUnit = Annotated[str | None, _option("UNIT", "Of the time column: s, ms, us, ns, min, h or d.")]
 LogRate = Annotated[float | None, _option("HZ", "Ignore the timestamps: rows come at this rate.")]
 Separator = Annotated[str | None, _option("CHAR", "Between cells: one character, tab or space.")]
 Decimal = Annotated[str | None, _option("MARK", "The decimal mark: . or ,")]

@@ -80,6 +80,10 @@ def load(excerpts: Sequence[Excerpt], request: Request) -> Data:
     for each in excerpts:
         log = Log(each.path, names, sample_time, request.options)
         runs = _runs(_within(log, each), request, str(each.path), notes)
+        if not runs:
+            raise InputError(
+                f"{each.path}: it has no {_SHORTEST} unbroken samples in that range; widen it, or leave this log out"
+            )
         records.append(Record(each.name, runs))
         sample_time, notes = log.sample_time, notes + log.notes
         for index, column in enumerate(log.columns):

@@ -39,18 +39,10 @@ def as_source(channels: Sequence[Channel], names: Sequence[str], options: LogOpt
                 "the chosen channels differ in length and have no times; choose ones that belong together"
             )
         values = np.column_stack([values for _, values in series])
-        fitting = [channel for channel in channels if channel.length == len(values)]
-        # A file may hold several runs, each a structure or group with a time of its own.
-        family = chosen[0].column.name.partition(".")[0]
-        fitting.sort(key=lambda channel: channel.column.name.partition(".")[0] != family)
-        index = time_column([channel.column for channel in fitting])
-        timer = (
-            channels[find(options.time, columns)]
-            if options.time
-            else None
-            if index is None
-            else fitting[index]
-        )
+        if options.time:
+            timer = channels[find(options.time, columns)]
+        else:
+            timer = _timer(channels, chosen[0], len(values))
         if timer:
             clock, time = timer.column, _numbers(timer)[1]
             if len(time) != len(values):
@@ -66,6 +58,15 @@ def as_source(channels: Sequence[Channel], names: Sequence[str], options: LogOpt
             yield Chunk(None if time is None else time[rows], values[rows], min(rows.stop / len(values), 1.0))
 
     return Source([channel.column for channel in chosen], clock, chunks())
+
+
+def _timer(channels: Sequence[Channel], signal: Channel, length: int) -> Channel | None:
+    """The time that goes with `signal`. A file may hold several runs, each a structure or group with its own."""
+    family = signal.column.name.partition(".")[0]
+    fitting = [channel for channel in channels if channel.length == length]
+    fitting.sort(key=lambda channel: channel.column.name.partition(".")[0] != family)
+    index = time_column([channel.column for channel in fitting])
+    return None if index is None else fitting[index]
 
 
 def _numbers(channel: Channel) -> tuple[Array | None, Array]:
@@ -90,9 +91,7 @@ def _aligned(
             )
             values = np.interp(base, time, values, left=np.nan, right=np.nan)
             if len(steps := np.diff(time)):
-                paused = steps[
-                    np.clip(np.searchsorted(time, base) - 1, 0, len(steps) - 1)
-                ] > PAUSE * np.median(steps)
-                values[paused & ~np.isin(base, time)] = np.nan
+                around = steps[np.clip(np.searchsorted(time, base) - 1, 0, len(steps) - 1)]
+                values[(around > PAUSE * np.median(steps)) & ~np.isin(base, time)] = np.nan
         columns.append(values)
     return base, np.column_stack(columns)

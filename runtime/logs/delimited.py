@@ -16,8 +16,8 @@ from ...models.model import Array
 from ..config.text import encoding_of
 from ..errors import InputError
 from . import labview
-from .cells import Clock, is_clock, is_missing, is_number, number
-from .layout import Layout, sniff, split
+from .cells import Clock, is_clock, is_number, number
+from .layout import Layout, sniff, split, whole_rows
 from .names import find, time_column
 from .source import CHUNK, Chunk, Column, LogOptions, Note, Source
 
@@ -44,7 +44,7 @@ def read_text(
     encoding = options.encoding or encoding_of(head)
     if head.decode(encoding, "replace")[:2000].count("\0") > 3:
         raise InputError("it is neither text nor MATLAB, OpenFAST, TDMS or MDF; export it as CSV")
-    lines: Iterator[str] = io.TextIOWrapper(stream, encoding, errors="replace")
+    lines = whole_rows(io.TextIOWrapper(stream, encoding, errors="replace"))
     opening = list(itertools.islice(lines, _HEAD))
     if opening and opening[0].startswith(labview.MARK):
         lines = labview.as_table(itertools.chain(opening, lines))
@@ -74,10 +74,11 @@ def read_text(
 def _time_index(layout: Layout, options: LogOptions, chosen: Sequence[int]) -> int | None:
     if options.time:
         return find(options.time, layout.columns)
+    # A chosen `T` is a torque or a temperature.
     others = [Column("") if k in chosen and c.name == "T" else c for k, c in enumerate(layout.columns)]
     if (named := time_column(others)) is not None:
         return named
-    return next((k for k in range(len(others)) if any(map(is_clock, layout.cells(k)[:5]))), None)
+    return next((k for k in range(len(others)) if layout.has_clock(k)), None)
 
 
 class _Table:
@@ -85,7 +86,7 @@ class _Table:
 
     def __init__(self, layout: Layout, indices: Sequence[int], options: LogOptions) -> None:
         self._layout, self._indices = layout, indices
-        self.has_clock = any(map(is_clock, layout.cells(indices[0])[:5]))
+        self.has_clock = layout.has_clock(indices[0])
         self._marks = [options.decimal or layout.decimal(index) for index in indices]
         self._readers: list[Callable[[str], float]] = [partial(number, decimal=mark) for mark in self._marks]
         if self.has_clock:
@@ -107,6 +108,8 @@ class _Table:
         separator = self._layout.separator
         if self.has_clock or len(set(self._marks)) > 1:
             return None
+        if separator in "".join("".join(lines).split('"')[1::2]):  # it would split a cell in quotes
+            return None
         if self._marks[0] == ",":
             if separator == "," or any("." in line for line in lines):
                 return None
@@ -127,7 +130,8 @@ class _Table:
         cells = split(line, layout.separator)
         if not any(map(str.strip, cells)):
             return None
-        if any(map(is_number, cells[self._width :])) and not line.lstrip().startswith("#"):
+        comment = line.lstrip().startswith("#")  # unless it is a spreadsheet's #N/A
+        if any(map(is_number, cells[self._width :])) and not comment:
             raise InputError(f"line {place} has more numbers than there are columns; correct or remove it")
         chosen = [cells[index] if index < len(cells) else "" for index in self._indices]
         try:
@@ -137,9 +141,7 @@ class _Table:
                 short = layout.separator == " " and len(cells) < len(layout.rows[0])
                 return [np.nan] * len(row) if short else row
         except ValueError:
-            if any(is_number(cell) or is_clock(cell) for cell in chosen) and not line.lstrip().startswith(
-                "#"
-            ):
+            if not comment and any(is_number(cell) or is_clock(cell) for cell in chosen):
                 raise self._complaint(chosen, place) from None
         self.skipped, self.first_skipped = self.skipped + 1, self.first_skipped or place
         return None
@@ -149,11 +151,7 @@ class _Table:
             try:
                 read(cell)
             except ValueError:
-                remedy = (
-                    "give --decimal"
-                    if is_number(cell) and not is_missing(cell)
-                    else "correct it or leave it empty"
-                )
+                remedy = "give --decimal" if is_number(cell) else "correct it or leave it empty"
                 name = self._layout.columns[index].name
                 return InputError(
                     f"line {place}, column `{name}`: {cell.strip()[:40]!r} is not a number; {remedy}"

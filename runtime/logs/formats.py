@@ -85,13 +85,14 @@ def _openfast(stream: IO[bytes], _: contextlib.ExitStack) -> list[Channel]:
     """Kind 1 packs the times too, 3 packs nothing, and 4 states the length of its names."""
 
     def take(kind: str, count: int) -> Array:
+        nonlocal place
         size = np.dtype(kind).itemsize * count
-        if not 0 <= size <= len(content) - place[0]:
+        if not 0 <= size <= len(content) - place:
             raise InputError("it ends early or is not an OpenFAST file; copy it again")
-        place[0] += size
-        return np.frombuffer(content, kind, count, place[0] - size)
+        place += size
+        return np.frombuffer(content, kind, count, place - size)
 
-    content, place = stream.read(), [0]
+    content, place = stream.read(), 0
     kind = int(take("<i2", 1)[0])
     if kind not in (1, 2, 3, 4):
         raise InputError(f"it is of an unknown OpenFAST kind ({kind}); write the text format (.out) instead")
@@ -106,9 +107,9 @@ def _openfast(stream: IO[bytes], _: contextlib.ExitStack) -> list[Channel]:
 
     def load(index: int) -> tuple[Array, Array]:
         values = table[:, index].astype(float)
-        return time, values if scales is None or offsets is None else (values - offsets[index]) / scales[
-            index
-        ]
+        if scales is not None and offsets is not None:
+            values = (values - offsets[index]) / scales[index]
+        return time, values
 
     signals = [Channel(column(names[k + 1], units[k + 1]), partial(load, k), rows) for k in range(count)]
     return [held(column(names[0], units[0]), time, time), *signals]

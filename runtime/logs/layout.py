@@ -1,8 +1,10 @@
 """How a text log is laid out: its separator, its row of names, and where its numbers begin."""
 
 import csv
+import itertools
 import re
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -13,6 +15,12 @@ from .source import SEPARATORS, Column, LogOptions
 # Commas and spaces also occur inside numbers and dates, so the others win a close contest.
 _HEAD_START = {"\t": 0.3, ";": 0.3, "|": 0.3, ",": 0.01, " ": 0.0}
 _SAMPLE = 40  # rows from which the table's shape is judged
+_HEADER = 30  # lines above the data among which the names are sought
+_QUOTED_LINES = 20  # in one cell; a quote that stays open for longer is a stray one
+_OPENS = re.compile(r'(^|[,;\t| ])"([^"]|"")*$')
+_CLOSES = re.compile(r'([^"]|"")*"([,;\t| ]|$)')
+# No numbers to the reader, but they mark a row of data, so that the error can point at them.
+_ACCOUNTED = re.compile(r"\(\d+[.,]\d+\)|\d+[.,]\d+-")
 
 
 class Layout(NamedTuple):
@@ -24,6 +32,10 @@ class Layout(NamedTuple):
     def cells(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if index < len(row)]
 
+    def has_clock(self, index: int) -> bool:
+        """Whether the column holds times of day."""
+        return any(map(is_clock, self.cells(index)[:5]))
+
     def decimal(self, index: int) -> str:
         """A column's decimal mark, by its own numbers or else by the others'."""
         cells = self.cells(index)
@@ -33,6 +45,27 @@ class Layout(NamedTuple):
                 f"the comma in {doubtful.strip()!r} may mark decimals or thousands; give --decimal , or --decimal ."
             )
         return mark or "."
+
+
+def whole_rows(lines: Iterator[str]) -> Iterator[str]:
+    """Joins the lines of a cell in quotes. Empty ones take their place, so that line numbers hold."""
+    ahead: deque[str] = deque()
+    for line in lines:
+        if '"' not in line:
+            yield line
+            continue
+        ahead.append(line)
+        while ahead:
+            row, joined = ahead.popleft(), 0
+            while row.count('"') % 2 and _OPENS.search(row):
+                ahead.extend(itertools.islice(lines, _QUOTED_LINES - len(ahead)))
+                end = next((k for k, each in enumerate(ahead, 1) if '"' in each.replace('""', "")), 0)
+                if not end or not _CLOSES.match(ahead[end - 1]):
+                    break
+                row = "".join([row, *(ahead.popleft() for _ in range(end))]).replace("\n", " ", end)
+                joined += end
+            yield row
+            yield from ["\n"] * joined
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -48,15 +81,15 @@ def split(line: str, separator: str) -> list[str]:
 
 def sniff(lines: Sequence[str], wanted: Sequence[str], options: LogOptions) -> Layout:
     """The layout, from a file's first lines. `wanted` tells the row of names from titles and units."""
-    filled = [line for line in lines if re.search(r"\d", line)]
-    sample = filled[len(filled) // 2 :][:_SAMPLE]
     if not any(line.strip() for line in lines):
         raise InputError("it is empty; export the log again")
+    filled = [line for line in lines if re.search(r"\d", line)]
+    sample = filled[len(filled) // 2 :][:_SAMPLE]
     separator = SEPARATORS.get(options.separator or "", options.separator) or max(
         _HEAD_START, key=lambda mark: _share_of_values(sample, mark)
     )
     table = [split(line, separator) for line in sample]
-    numeric = [
+    numeric = [  # the columns in which over a quarter of the rows have a value
         index
         for index in range(max(map(len, table), default=0))
         if 4 * sum(index < len(row) and _is_value(row[index]) for row in table) > len(table)
@@ -68,7 +101,7 @@ def sniff(lines: Sequence[str], wanted: Sequence[str], options: LogOptions) -> L
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_clock(cell)
+    return is_number(cell) or is_clock(cell) or bool(_ACCOUNTED.fullmatch(cell.strip()))
 
 
 def _share_of_values(lines: Sequence[str], separator: str) -> float:
@@ -85,7 +118,7 @@ def _first_data(rows: Sequence[list[str]], numeric: Sequence[int]) -> int:
     run: list[int] = []
     for index, row in enumerate(rows):
         cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
-        if cells and (len(row) > 1 or len(numeric) == 1):  # a lone cell may be the rest of a quoted text
+        if cells and (len(row) > 1 or len(numeric) == 1):  # a lone number may belong to a title
             run = [*run, index] if all(map(_is_value, cells)) else []
         if len(run) == 3:
             break
@@ -107,22 +140,17 @@ def _header(
     width = numeric[-1] + 1
     rows = [cells for line in lines if any(cells := _names(line, separator, width))]
 
-    def merit(index: int) -> tuple[int, bool, int, int]:
-        cells = [cell for cell in rows[index] if cell]
-        found = sum(
-            bool(matches(name, [column(cell) for cell in cells])) for name in wanted if name[:1] != "#"
-        )
-        words = {cell for cell in rows[index][:width] if cell and not is_unit(cell) and not _is_value(cell)}
-        return (
-            found * (len(rows[index]) >= width),
-            2 * len(words) >= len(numeric),
-            len(rows[index]) >= width,
-            index,
-        )
+    def merit(index: int) -> tuple[int, bool, bool, int]:
+        """First the wanted names in a full row, then words in most columns, a full row, and the later row."""
+        row, full = rows[index], len(rows[index]) >= width
+        columns = [column(cell) for cell in row if cell]
+        found = sum(bool(matches(name, columns)) for name in wanted if name[:1] != "#")
+        words = {cell for cell in row[:width] if cell and not is_unit(cell) and not _is_value(cell)}
+        return found if full else 0, 2 * len(words) >= len(numeric), full, index
 
     if not rows:
         return [Column(f"#{index + 1}") for index in range(width)]
-    best = max(range(max(len(rows) - 30, 0), len(rows)), key=merit)
+    best = max(range(max(len(rows) - _HEADER, 0), len(rows)), key=merit)
     names = rows[best]
     if len(names) < width:
         if all(name[:1] == "#" for name in wanted):

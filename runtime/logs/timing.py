@@ -11,7 +11,12 @@ from .names import time_unit
 from .source import CHUNK, SECONDS, Column, Note
 
 PAUSE = 3.0  # of a log's usual steps; where its rows are even, one missing row is a pause already
-_SAME_RATE = 1e-3
+_SAME_RATE = 1e-3  # relative
+_JITTER = 0.02  # of a step: timestamps within it are even
+_ON_SAMPLE = 1e-4  # of a sample: a row this near falls on it
+_MOST_REPEATS = 0.2  # the share of rows that may have the time of the row before
+_UNIX_SECONDS = 1e9, 4e9  # the years 2001 to 2096
+_SHEET_DAYS = 36_526, 73_051  # a spreadsheet's dates, from 2000 to 2100
 _LONGEST_PAUSE = 1e12  # samples
 _MOST_UPSAMPLING = 100
 
@@ -22,17 +27,18 @@ def usual_step(time: Array) -> float:
     if not len(steps):
         raise InputError("fewer than two rows have a time; choose another --time, or give --log-rate")
     median = float(np.median(steps))
-    if median <= 0 or (steps == 0).mean() > 0.2:
+    if median <= 0 or (steps == 0).mean() > _MOST_REPEATS:
         raise InputError(
             "its times run backwards; sort the rows by time"
             if median < 0
             else "its times repeat, so they are too coarse; give --log-rate, the rows per second"
         )
     usual = steps[(steps > 0) & (steps < PAUSE * median)]
-    if (np.abs(usual / median - 1) < 0.02).mean() > 0.9:  # even, but for lost rows
+    if (np.abs(usual / median - 1) < _JITTER).mean() > 0.9:  # even, but for lost rows
         close = usual[np.abs(usual / median - 1) < 0.5]
         usual = close if len(close) and _resolution(time, median) < 0.5 * median else usual
     mean = float(usual.mean())
+    # Rounded timestamps fix the mean to one spread over all rows; uneven ones only roughly.
     doubt = max(float(np.ptp(usual)) / len(usual), 1e-7 * mean)
     doubt = doubt if _is_even(steps, mean, _resolution(time, mean)) else max(doubt, 0.005 * mean)
     return next(short for digits in range(17) if abs((short := float(f"{mean:.{digits}e}")) - mean) <= doubt)
@@ -46,11 +52,13 @@ def seconds_per_unit(
         return SECONDS[unit]
     step, start = usual_step(time), float(np.nanmin(time))
     for unit in ("s", "ms", "us", "ns"):
-        since_1970 = 1e9 < start * SECONDS[unit] < 4e9 and step * SECONDS[unit] < 1
+        since_1970 = _UNIX_SECONDS[0] < start * SECONDS[unit] < _UNIX_SECONDS[1] and step * SECONDS[unit] < 1
         if since_1970 or (expected and 0.5 < step * SECONDS[unit] / expected < 2):
             if unit != "s":
                 note(f"`{clock.name}` has no unit and was read as {unit}; --time-unit overrides that")
             return SECONDS[unit]
+    if _SHEET_DAYS[0] < start < _SHEET_DAYS[1] and step * SECONDS["d"] < 10:
+        raise InputError(f"`{clock.name}` may hold a spreadsheet's dates; give --time-unit d, or else s")
     if step < 1:
         return 1.0
     raise InputError(f"`{clock.name}` has no unit and rises by {step:g} a row; give --time-unit s, ms or us")
@@ -70,7 +78,7 @@ def _is_even(steps: Array, step: float, resolution: float) -> bool:
     """Whether the rows were taken at a fixed rate, and only their timestamps are rounded."""
     counts = steps[(steps > 0) & (steps < PAUSE * step)] / step
     errors = counts - np.round(counts)
-    allowed = max(0.02, 1.01 * resolution / step if resolution < 0.5 * step else 0.0)
+    allowed = max(_JITTER, 1.01 * resolution / step if resolution < 0.5 * step else 0.0)
     return bool(
         np.abs(errors).max(initial=0) <= allowed and abs(errors.sum()) <= 1 + _SAME_RATE * len(errors)
     )
@@ -101,18 +109,14 @@ class Resampler:
             return
         time, values, position = time[kept], values[kept], 0.0
         if self._last:
-            time, position, values = (
-                np.append(self._last[0], time),
-                self._last[1],
-                np.vstack([self._last[2], values]),
-            )
+            last_time, position, last_values = self._last
+            time, values = np.append(last_time, time), np.vstack([last_values, values])
         steps = np.diff(time)
         even = _is_even(steps, self._own, _resolution(time, self._own))
         counts = np.round(steps / self._own) if even else steps / self._own
         breaks = np.flatnonzero((counts > (1.5 if even else PAUSE)) | (steps < 0)) + 1
-        ratio = (
-            self._ratio if even else self._own / self._sample_time
-        )  # only even rows are snapped to samples
+        # Only even rows are snapped to samples.
+        ratio = self._ratio if even else self._own / self._sample_time
         self._uneven |= not even
         self._reversals += int((steps < 0).sum())
         self._pauses += len(breaks) - int((steps < 0).sum())
@@ -139,12 +143,12 @@ class Resampler:
         return [text for text, applies in found.items() if applies]
 
     def _sample(self, places: Array, values: Array) -> Iterator[tuple[int, Array]]:
-        end = math.floor(places[-1] + 1e-4) + 1
+        end = math.floor(places[-1] + _ON_SAMPLE) + 1
         for first in range(self._next, end, CHUNK):
             wanted = np.arange(first, min(first + CHUNK, end), dtype=float)
-            before = np.maximum(np.searchsorted(places, wanted + 1e-4) - 1, 0)
+            before = np.maximum(np.searchsorted(places, wanted + _ON_SAMPLE) - 1, 0)
             rows = values[before]
-            between = np.flatnonzero((wanted - places[before] > 1e-4) & (before + 1 < len(places)))
+            between = np.flatnonzero((wanted - places[before] > _ON_SAMPLE) & (before + 1 < len(places)))
             left = before[between]
             share = (wanted[between] - places[left]) / (places[left + 1] - places[left])
             rows[between] += share[:, None] * (values[left + 1] - values[left])

@@ -123,5 +123,7 @@ def test_too_little_motion(tmp_path):
     )
     with pytest.raises(InputError, match="too little motion"):
         fit([Excerpt("a", saved(tmp_path / "a", 0 * u, y))], request)
+    with pytest.raises(InputError, match="leave this log out"):
+        fit([Excerpt("a", saved(tmp_path / "a", u, y)), Excerpt("a", tmp_path / "a", 0, 0.2)], request)
     with pytest.raises(InputError, match="record at least 400"):
         fit([Excerpt("a", saved(tmp_path / "a", u[:200], y[:200]))], request)

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import tracemalloc
 from datetime import datetime, timedelta
 
@@ -63,6 +64,13 @@ SAVED = {
     "time of day": text(row="{clock},{u},{y}", clock=lambda t: f"{t:%H:%M:%S.%f}"),
     "twelve hours": text(row="{clock},{u},{y}", clock=lambda t: f"{t:%m/%d/%Y %I:%M:%S.%f %p}"),
     "spreadsheet minutes": text(row="{clock},{u},{y}", clock=lambda t: f"{t:%M:%S.%f}"),
+    "line ends in names": text('time,"command\n(mm)","force\n(N)"'),
+    "line ends in a note": text("time,note,command,force", "{t:.3f},-,{u},{y}").replace(
+        "\n0.500,-,", '\n0.500,"""set"" to\n7,8,9,10\n",'
+    ),
+    "separators in a note": text("time,note,command,force,more,x", '{t:.3f},"a,1,2",{u},{y}'),
+    "inches": text("time,command,force,hose", '{t:.3f},{u},{y},3/4"'),
+    "a quote left open": CLEAN.replace("force\n", "force,note\n").replace("\n0.500,", ',"new\n0.500,'),
     "typographic minus": CLEAN.replace("-", "−"),
 }
 
@@ -78,6 +86,11 @@ def test_every_way_of_saving_gives_the_same_samples(tmp_path, way):
     ("content", "message", "settled"),
     [
         (text(row="{ms},{u},{y}"), "--time-unit", {"time_unit": "ms"}),
+        (
+            text(row="{clock},{u},{y}", clock=lambda t: 45351 + (t - datetime(2024, 2, 29)) / timedelta(1)),
+            "spreadsheet's dates",
+            {"time_unit": "d"},
+        ),
         (text(row="{t:.0f},{u},{y}"), "--log-rate", {"log_rate": 200}),
         ("command;force\n" + "1,234;2,500\n" * 9, "--decimal", {"decimal": ","}),
         (CLEAN.replace(",", "~"), "--separator", {"separator": "~"}),
@@ -88,6 +101,11 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(tmp_path, content, m
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
     assert read(tmp_path, content, **settled)[0][0, 0] in (VALUES[0, 0], 1.234)
+
+
+def test_accents_match_however_they_are_composed(tmp_path):
+    for saved, typed in [("O\u0308l", "\xd6l"), ("\xd6l", "O\u0308l")]:
+        assert read(tmp_path, text(f"time,Ol,{saved}"), [typed])[0][0, 0] == VALUES[0, 1]
 
 
 def test_another_code_page_needs_its_name(tmp_path):
@@ -110,8 +128,10 @@ def test_another_code_page_needs_its_name(tmp_path):
         (text(row="{t},{u},"), "`force` holds no numbers"),
         (gzip.compress(CLEAN.encode())[:-200], "cut short"),
         (b"PK\x03\x04", "workbook"),
+        (re.sub(r"-([\d.]+)", r"(\1)", CLEAN), r"line 2, column `force`: '\(118"),
+        (text('time,"command\n",force').replace("\n0.500,", "\n0.500,about "), "line 103,"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_bad_log_names_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
