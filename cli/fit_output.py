@@ -2,25 +2,9 @@
 
 from pathlib import Path
 
-from ..runtime import InputError
-from ..runtime.files import require_free, write_file
+from ..runtime.files import write_file
 from ..runtime.fitting.fit import Fit
-from .output import notes, print_json, print_table, results, shown, warn
-
-
-def require_distinct(written: list[Path | None], read: list[Path], *, force: bool) -> None:
-    """Fail before the work if a result cannot be written, or would replace an input even with --force."""
-    taken = {path.resolve() for path in read}
-    for path in filter(None, written):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice and would be overwritten; choose another name")
-        require_free(path, force=force)
-        taken.add(path.resolve())
-
-
-def print_notes(texts: list[str]) -> None:
-    for text in texts:
-        notes.print(f"note: {shown(text)}")
+from .output import print_json, print_notes, print_table, results, shown, warn
 
 
 def deliver(fit: Fit, out: Path, report: Path | None, *, force: bool, as_json: bool) -> None:
@@ -34,7 +18,7 @@ def deliver(fit: Fit, out: Path, report: Path | None, *, force: bool, as_json: b
         print_json({"config": str(out), **fit.summary()})
     else:
         _print(fit, out)
-    warn(map(shown, fit.warnings))
+    warn(fit.warnings)
 
 
 def _print(fit: Fit, out: Path) -> None:

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from ..runtime import Plan, Status
 from ..runtime.messages import Message
+from ..runtime.status_text import reason_of, state_of
 
 results = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 notes = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
@@ -37,7 +38,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        notes.print(f"warning: {warning}", style="yellow")
+        notes.print(f"warning: {shown(warning)}", style="yellow")
+
+
+def print_notes(texts: Iterable[str]) -> None:
+    for text in texts:
+        notes.print(f"note: {shown(text)}")
 
 
 def shown(value: object) -> str:
@@ -49,7 +55,7 @@ def shown(value: object) -> str:
 
 
 def headline(status: Status) -> str:
-    return shown(f"fault: {status.model}" if status.state == "fault" and status.model else status.state)
+    return shown(state_of(status))
 
 
 def print_decision(message: Message, sample_time: float, *, as_json: bool, windows: bool = False) -> None:
@@ -58,13 +64,11 @@ def print_decision(message: Message, sample_time: float, *, as_json: bool, windo
         return
     if as_json:
         return print_json(message)
-    place = f"{(message.seq or 0) * sample_time:9.2f} s  " + (
-        f"{shown(message.asset)}  " if message.asset else ""
-    )
+    asset = f"{shown(message.asset)}  " if message.asset else ""
+    place = f"{(message.seq or 0) * sample_time:9.2f} s  {asset}"
     if isinstance(message, Status):
-        results.print(
-            Text.assemble(place, (headline(message), COLOURS[message.state]), f"  ({shown(message.reason)})")
-        )
+        state = headline(message), COLOURS[message.state]
+        results.print(Text.assemble(place, state, f"  ({shown(reason_of(message))})"))
     elif windows:
         sizes = ", ".join(f"{name} {value:.3g}" for name, value in message.sigma_hat_sq.items())
         results.print(place + shown(f"window selects {message.selected}; σ̂²: {sizes}"), style="dim")

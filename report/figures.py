@@ -29,6 +29,11 @@ def label(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def axis_name(name: str, unit: str) -> str:
+    """A channel with its unit, unless the name already ends in it."""
+    return label(f"{name} ({unit})" if unit and not name.endswith((unit, f"({unit})")) else name)
+
+
 def narrowed(figure: Figure) -> Figure:
     """A copy laid out for a phone. Merely shrunk, its text would be unreadable."""
     narrow = copy.deepcopy(figure)

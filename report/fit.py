@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..models.model import frequency_response
 from ..runtime.fitting.fit import Fit
 from ..runtime.fitting.residuals import LAGS
-from .figures import label, panels
+from .figures import axis_name, label, panels
 from .page import Part, Table, render
 
 _CLOSE_UP = 400  # samples
@@ -41,10 +41,6 @@ def page(fit: Fit) -> str:
         ("Notes on the logs", [*fit.data.notes]),
     ]
     return render("Fit", fit.conclusion, [section for section in sections if section[1]], config=fit.config)
-
-
-def axis_name(name: str, unit: str) -> str:
-    return label(f"{name} ({unit})" if unit and not name.endswith((unit, f"({unit})")) else name)
 
 
 def free_run(fit: Fit, index: int) -> Figure:
@@ -105,10 +101,8 @@ def responses(fit: Fit) -> Figure:
 def correlations(fit: Fit) -> Figure:
     """The autocorrelation of each condition's held-out errors, with the 95% band of white noise."""
     figure, (axis,) = panels(1)
-    band, outputs = (
-        1.96 / np.sqrt(min(each.samples for each in fit.models.qualities)),
-        fit.config.plant.outputs,
-    )
+    band = 1.96 / np.sqrt(min(each.samples for each in fit.models.qualities))
+    outputs = fit.config.plant.outputs
     axis.axhspan(-band, band, color="0.88")
     for name, quality in zip(fit.data.names, fit.models.qualities, strict=True):
         for output, values in zip(outputs, quality.correlation, strict=True):

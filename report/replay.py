@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..runtime.overview import Overview, state_of
-from .figures import label, panels
-from .fit import axis_name
+from ..runtime.overview import Overview
+from ..runtime.status_text import reason_of, state_of
+from .figures import axis_name, label, panels
 from .page import Part, Table, render
 
 _COLOURS = {
@@ -20,12 +20,15 @@ _COLOURS = {
 def page(overview: Overview, name: str) -> str:
     step, several = overview.config.plant.sample_time, overview.asset is not None
     rows = [
-        [f"{(status.seq or 0) * step:.2f}", *[status.asset] * several, state_of(status), status.reason]
+        [f"{(status.seq or 0) * step:.2f}", *[status.asset] * several, state_of(status), reason_of(status)]
         for status in overview.statuses
     ]
     left_out = overview.states.total() - len(rows)
     statuses: list[Part] = [Table(["Time (s)", *["Asset"] * several, "Status", "Reason"], rows)]
-    reading = "A window selects the model with the lowest σ̂²; 1 is the healthy model's usual error. A model above its dotted χ² limit does not fit. Windows at rest are left out."
+    reading = (
+        "A window selects the model with the lowest σ̂²; 1 is the healthy model's usual error. "
+        "A model above its dotted χ² limit does not fit. Windows at rest are left out."
+    )
     sections: list[tuple[str, list[Part]]] = [
         (f"Timeline of {overview.asset}" if several else "Timeline", [timeline(overview), reading]),
         ("Statuses", statuses + [f"{left_out} later ones are not listed."] * bool(left_out)),

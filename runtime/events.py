@@ -12,6 +12,10 @@ import msgspec
 from .config import load_config
 from .errors import InputError
 from .journal_file import journal_path, read_only
+from .messages import Status
+from .status_text import reason_of, state_of
+
+_LARGEST = 2**62  # SQLite takes no integer beyond 64 bits
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -28,12 +32,11 @@ class Event(msgspec.Struct, frozen=True):
     def summary(self) -> str:
         said = self.message
         if self.kind == "command":
-            return f"operator: {said['command']}" + (
-                f"  (refused: {said['refused']})" if said["refused"] else ""
-            )
-        named = f": {said['model']}" if said["state"] == "fault" and said["model"] else ""
+            refusal = f"  (refused: {said['refused']})" if said["refused"] else ""
+            return f"operator: {said['command']}{refusal}"
+        status = msgspec.convert(said, Status)
         marks = " [samples]" * self.has_samples + " [not delivered]" * (not self.delivered)
-        return f"{said['state']}{named}{marks}  ({said['reason']})"
+        return f"{state_of(status)}{marks}  ({reason_of(status)})"
 
 
 def find_journal(path: Path) -> Path:
@@ -53,7 +56,7 @@ def read_events(
         """SELECT id, time, asset, kind, message, NOT pending, samples IS NOT NULL FROM events
         WHERE asset = coalesce(?, asset) AND time >= ?
         AND (NOT ? OR json_extract(message, '$.state') IN ('fault', 'unknown')) ORDER BY id DESC LIMIT ?""",
-        (asset, _utc(since) if since else "", alarms, min(last, 2**62) or -1),
+        (asset, _utc(since) if since else "", alarms, min(last, _LARGEST) or -1),
     )
     return [
         Event(number, time, name, kind, msgspec.json.decode(text), bool(delivered), bool(samples))
@@ -64,7 +67,7 @@ def read_events(
 def read_excerpt(path: Path, number: int) -> bytes:
     """The samples around that alarm, as a recording."""
     rows = _query(
-        path, "SELECT samples FROM events WHERE id = ? AND samples IS NOT NULL", (min(number, 2**62),)
+        path, "SELECT samples FROM events WHERE id = ? AND samples IS NOT NULL", (min(number, _LARGEST),)
     )
     if not rows:
         raise InputError(

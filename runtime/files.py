@@ -17,6 +17,16 @@ def require_free(path: Path, *, force: bool) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist; create it first")
 
 
+def require_distinct(written: list[Path | None], read: list[Path], *, force: bool) -> None:
+    """Fail before the work if a result cannot be written, or would replace an input even with --force."""
+    taken = {path.resolve() for path in read}
+    for path in filter(None, written):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is named twice and would be overwritten; choose another name")
+        require_free(path, force=force)
+        taken.add(path.resolve())
+
+
 def write_file(path: Path, content: str | bytes, *, force: bool = False) -> None:
     """The file appears whole or not at all, and replaces another only with `force`."""
     require_free(path, force=force)

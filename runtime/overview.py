@@ -7,6 +7,7 @@ import numpy as np
 from ..models.model import Array
 from .config import Config
 from .messages import Status, Window
+from .status_text import state_of
 
 _BINS = 2000
 _STATUSES = 500
@@ -22,26 +23,19 @@ class Envelope:
         self.low = self.high = np.zeros((0, channels))
 
     def add(self, numbers: Array, values: Array) -> None:
-        first, low, high = (
-            np.append(self.first, numbers),
-            np.vstack([self.low, values]),
-            np.vstack([self.high, values]),
-        )
+        first = np.append(self.first, numbers)
+        low, high = np.vstack([self.low, values]), np.vstack([self.high, values])
         while len(starts := np.flatnonzero(np.diff(first // self.width, prepend=-1))) > _BINS:
             self.width *= 2
-        self.first, self.low, self.high = (
-            first[starts],
-            np.fmin.reduceat(low, starts),
-            np.fmax.reduceat(high, starts),
-        )
+        self.first = first[starts]
+        self.low, self.high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
 
     def curve(self) -> tuple[Array, Array]:
         """Sample numbers and values of a line through both extremes of each bin, broken at gaps."""
         gaps = 2 * (np.flatnonzero(np.diff(self.first // self.width) != 1) + 1)
         values = np.stack([self.low, self.high], axis=1).reshape(-1, self.low.shape[1])
-        return np.insert(np.repeat(self.first, 2).astype(float), gaps, np.nan), np.insert(
-            values, gaps, np.nan, axis=0
-        )
+        numbers = np.repeat(self.first, 2).astype(float)
+        return np.insert(numbers, gaps, np.nan), np.insert(values, gaps, np.nan, axis=0)
 
 
 class Overview:
@@ -94,14 +88,15 @@ class Overview:
             )
         elif self.states["healthy"]:
             verdict = f"The log shows no fault, and health was confirmed. {ending}."
+        elif self.states["stale"] and not self.selected:
+            verdict = "The log says nothing about health: its samples are missing or unusable."
         else:
             verdict = "The log shows no fault, but too little motion to confirm health."
+        if not self.selected:
+            return verdict
         counts = ", ".join(f"{name} {count}" for name, count in self.selected.most_common())
-        return verdict + (
-            f" Windows select: {counts}" + (f"; {self.idle} more are at rest." if self.idle else ".")
-            if counts
-            else ""
-        )
+        idle = f"; {self.idle} more are at rest" if self.idle else ""
+        return f"{verdict} Windows select: {counts}{idle}."
 
     def _status(self, status: Status) -> None:
         self.states[status.state] += 1
@@ -113,16 +108,10 @@ class Overview:
             self.statuses.append(status)
 
     def _at_rest(self, window: Window) -> bool:
-        least, end = (
-            np.array(self.config.decision.min_motion),
-            len(self._recent) - (self.end - 1 - window.seq),
-        )
+        least = np.array(self.config.decision.min_motion)
+        end = len(self._recent) - (self.end - 1 - window.seq)
         u = self._recent[max(end - self.config.decision.window, 0) : max(end, 0)]
         if not len(u):
             return False
         span = np.fmax.reduce(u) - np.fmin.reduce(u)
         return not ((span >= least) & (span > 0)).any()
-
-
-def state_of(status: Status) -> str:
-    return f"fault: {status.model}" if status.state == "fault" and status.model else status.state

@@ -46,7 +46,9 @@ def command(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Move a healthy actuator within limits, record it, fit it, and write a configuration.
+    """Move a healthy actuator, and fit a configuration to it.
+
+    The moves keep --amplitude and --rate, and the samples are kept as a log.
 
     \b
     Example:
@@ -54,12 +56,12 @@ def command(
     """
     from ...runtime import parse_config
     from ...runtime.errors import LinkError
-    from ...runtime.files import write_file
+    from ...runtime.files import require_distinct, write_file
     from ...runtime.fitting.commission import Session, as_csv
     from ...runtime.fitting.excitation import Excitation
     from ...runtime.fitting.fit import fit, steps
     from ...runtime.fitting.request import Excerpt, Request
-    from ..fit_output import deliver, require_distinct
+    from ..fit_output import deliver
     from ..live import run_until_stopped
     from ..output import notes, progress, shown, warn
 

@@ -24,9 +24,9 @@ def command(
         str, typer.Option(metavar="ADDRESS", help="Where to listen. The page has no login.")
     ] = "127.0.0.1",
 ) -> None:
-    """Show the monitors on a broker in a browser, read-only, until stopped.
+    """Show the monitors on a broker in a browser.
 
-    Without CONFIG it shows every asset under the prefix.
+    It only reads, and runs until stopped. Without CONFIG it shows every asset under the prefix.
 
     \b
     Example:

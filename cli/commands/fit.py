@@ -49,17 +49,18 @@ def command(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit one model per condition to logs, test it, and write a configuration.
+    """Fit a configuration to logs, one model per condition.
 
     \b
     Examples:
       probeloop fit healthy=a.csv --input command --output position --out rig.toml
       probeloop fit healthy=a.csv worn=b.mat@10:60 --input command --output force --out rig.toml
     """
+    from ...runtime.files import require_distinct
     from ...runtime.fitting.fit import fit, steps
     from ...runtime.fitting.request import Request, excerpt
     from ...runtime.logs.source import LogOptions
-    from ..fit_output import deliver, require_distinct
+    from ..fit_output import deliver
     from ..output import progress
 
     excerpts = [excerpt(log) for log in logs]

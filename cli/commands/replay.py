@@ -1,7 +1,7 @@
 """`probeloop replay`"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -35,13 +35,14 @@ def command(
     Example:
       probeloop replay rig.toml monday.csv --report monday.html
     """
+    from ...models.model import Array
     from ...runtime import InputError, load_config
-    from ...runtime.files import write_file
+    from ...runtime.files import require_distinct, write_file
+    from ...runtime.logs.reader import Log
     from ...runtime.logs.source import LogOptions
     from ...runtime.overview import Overview
     from ...runtime.replay import replay
-    from ..fit_output import print_notes, require_distinct
-    from ..output import notes, print_decision, progress, shown
+    from ..output import notes, print_decision, print_notes, progress, shown
 
     if not all("=" in each for each in column or ()):
         raise InputError("--column takes NAME=COL, such as --column position=CHANNEL1")
@@ -56,14 +57,15 @@ def command(
     )
     config = load_config(path)
     require_distinct([report], [path, log], force=force)
-    overview, done = Overview(config, plots=bool(report)), [0.0]
+    overview, done = Overview(config, plots=bool(report)), 0.0
     with progress("replaying", 1.0) as advance:
 
-        def on_samples(source: Any, seq: int, values: Any) -> None:
+        def on_samples(source: Log, seq: int, values: Array) -> None:
+            nonlocal done
             overview.units = [each.unit for each in source.columns]
             overview.samples(seq, values)
-            advance(source.done - done[0])
-            done[0] = source.done
+            advance(source.done - done)
+            done = source.done
 
         for message in replay(
             config,

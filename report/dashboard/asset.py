@@ -10,6 +10,7 @@ import msgspec
 
 from ...runtime import MessageError, Plan, Samples, Status, Window
 from ...runtime.messages import LARGEST_SEQ, decode
+from ...runtime.status_text import reason_of
 from .trace import Excerpt, Trace
 
 _HISTORY = 120  # windows, and insights
@@ -136,8 +137,8 @@ class Asset:
         if status.state != "stale":
             self.alarm = status if status.state in _ALARMS else None
         # A last will has no seq, and bears the time at which its monitor connected.
-        time, reason = status.time if status.time and status.seq is not None else _clock(), reason_of(status)
-        event = Event(next(self._numbers), time, status.seq, status.state, status.model, reason)
+        time = status.time if status.time and status.seq is not None else _clock()
+        event = Event(next(self._numbers), time, status.seq, status.state, status.model, short_reason(status))
         self.events.append(event)
         changed = last and (last.state, last.model) != (status.state, status.model)
         if changed and status.state in _ALARMS and self.trace and self.trace.end and status.seq is not None:
@@ -193,10 +194,8 @@ class Asset:
                 event.response = self.trace.excerpt()
 
 
-def reason_of(status: Status) -> str:
-    """With the candidates, while a fault has no name."""
-    unnamed = status.state == "fault" and not status.model and status.candidates
-    return (status.reason + (f" ({' or '.join(status.candidates)})" if unnamed else ""))[:_LONGEST_TEXT]
+def short_reason(status: Status) -> str:
+    return reason_of(status)[:_LONGEST_TEXT]
 
 
 def _check(*numbers: int | None) -> None:

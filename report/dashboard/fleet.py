@@ -9,7 +9,7 @@ from ...runtime import MessageError
 from ...runtime.config.links import MqttTable, is_asset_name
 from ...runtime.messages import decode
 from ...runtime.throttle import Throttle
-from .asset import Asset, reason_of
+from .asset import Asset, short_reason
 
 _LOG = logging.getLogger("probeloop")
 REPORTS = ("about", "status", "window", "insight")
@@ -93,7 +93,7 @@ class Fleet:
         elif quiet > SILENCE:
             state, why = "offline", f"its monitor has been silent for over {SILENCE:.0f} s; check it"
         else:
-            return Condition(status.state, status.model, reason_of(status))
+            return Condition(status.state, status.model, short_reason(status))
         if alarm := asset.alarm:
             why += f"; the last report was {alarm.state}" + (f": {alarm.model}" if alarm.model else "")
         return Condition(state, None, why)

@@ -1,6 +1,6 @@
 """What a browser is sent. Each answer is a whole page's worth, so the page accumulates nothing."""
 
-from .asset import Asset
+from .asset import Asset, Insight
 from .charts import Json, decision_charts, signal_charts
 from .fleet import MOST_ASSETS, Fleet
 
@@ -61,20 +61,23 @@ def _link(fleet: Fleet) -> Json:
 
 def _row(fleet: Fleet, asset: Asset, now: float) -> Json:
     condition = fleet.condition(asset, now)
-    probing = {True: "paused" if asset.insight.paused else "on", False: "off", None: None}[
-        asset.insight.enabled
-    ]
+    probing = _probing(asset.insight)
     current = condition.state not in ("offline", "disconnected")
+    moving = current and condition.state != "stale" and probing != "off"
     return {
         "name": asset.name,
         **condition._asdict(),
         "verified": None if asset.verified is None else round(now - asset.verified, 1),
         "travel": asset.insight.travel,
-        "travel_rate": asset.travel_rate
-        if current and condition.state != "stale" and probing != "off"
-        else None,
+        "travel_rate": asset.travel_rate if moving else None,
         "probing": probing if current else None,
     }
+
+
+def _probing(insight: Insight) -> str | None:
+    if insight.enabled is None:
+        return None
+    return ("paused" if insight.paused else "on") if insight.enabled else "off"
 
 
 def _lacking(asset: Asset) -> str:

@@ -7,7 +7,7 @@ import tracemalloc
 import msgspec
 import numpy as np
 import pytest
-from hearsay import about, insight, payload, samples, status, window
+from hearsay import NAMES, about, insight, payload, samples, status, window
 from hypothesis import given
 from hypothesis import strategies as st
 from support import bench
@@ -132,20 +132,30 @@ def test_gaps_show_and_the_newer_plan_wins():
     np.testing.assert_equal(drawn["planned"][:6], [1, 1, 1, 2, 0, np.nan])
 
 
-def test_several_channels():
+def test_each_asset_of_a_monitor_is_drawn_by_its_own_about():
     eye = np.eye(2)
     models = [
         {"name": name, "a": (-pole * eye).tolist(), "b": (pole * eye).tolist(), "c": eye.tolist()}
         for name, pole in [("ok", 9), ("slow", 3)]
     ]
-    plant = {"sample_time": 0.01, "inputs": ["u1", "u2"], "outputs": ["y1", "y2"]}
-    fleet = fleet_of(a="healthy")
+    plant = {"sample_time": 0.05, "inputs": ["u1", "u2"], "outputs": ["y1", "y2"]}
+    fleet = fleet_of(a="healthy", b="healthy")
     config = {"plant": plant, "noise": {"measurement_sd": 0.1}, "model": models}
     tell(fleet, "a/about", {"monitor": "m", "config": config})
     tell(fleet, "a/samples", {"seq": 0, "u": [[1, -2]] * 300, "y": [[1, -2]] * 299 + [[1, None]]})
     charts = detail(fleet, "a", 0)["signals"]
     assert [chart["unit"] for chart in charts] == ["y1", "y2", "u1", "u1", "u2", "u2"]
     assert [lines(chart)["slow"][-2] for chart in charts[:2]] == pytest.approx([1, -2], abs=0.01)
+    tell(fleet, "b/samples", samples(0))
+    other = detail(fleet, "b", 0)["signals"]
+    assert [list(lines(each[0])) for each in (charts, other)] == [
+        ["measured", "ok", "slow"],
+        ["measured", *NAMES],
+    ]
+    assert [each[0]["lines"][0]["dx"] for each in (charts, other)] == [0.05, 0.01]
+    for name in "ab":
+        tell(fleet, f"{name}/insight", insight(300, verified=200))
+    assert [row["verified"] for row in overview(fleet, 0)["assets"]] == [5.0, 1.0]
 
 
 def test_models_that_cannot_be_read_leave_the_state_on_show():

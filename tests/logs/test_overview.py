@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from probeloop.cli.output import print_decision
 from probeloop.runtime import Status, Window
 from probeloop.runtime.overview import Envelope, Overview
 
@@ -24,3 +25,14 @@ def test_the_envelope_stays_small_and_keeps_a_spike():
     assert (
         len(numbers) <= 4000 and curve.max() == 7 and 0 <= 54_321 - numbers[curve.argmax()] < envelope.width
     )
+
+
+def test_a_log_without_usable_samples_is_not_called_faultless(pitch):
+    overview = Overview(pitch, plots=False)
+    overview.message(Status(99, "stale", None, [], ""))
+    assert "says nothing about health" in overview.conclusion()
+
+
+def test_an_unnamed_fault_shows_its_candidates(capsys):
+    print_decision(Status(50, "fault", None, ["slower", "less_gain"], "present"), 0.01, as_json=False)
+    assert "fault  (present; candidates: slower, less_gain)" in capsys.readouterr().out
