@@ -15,7 +15,10 @@ from .stretches import Stretch, after, counted, delayed, inside, mean_square, wi
 
 _SLOWEST_NOISE = 0.995  # the predictor's poles; a slower one would take too long to forget a gap
 _SLOWEST_POLE = 1.0  # an integrator
+_PLAINLY = 0.7  # an unstable model is kept if it leaves less than this share of a stable one's error variance
+_LONG_ORDER = 20
 _STEPS = 25
+_CONVERGED = 2e-4  # the share of the error variance that a step must save
 
 
 class Polynomials(NamedTuple):
@@ -58,7 +61,7 @@ class Polynomials(NamedTuple):
 
 def _started(stretches: Sequence[Stretch], output: int, structure: Structure) -> Polynomials:
     """The better of plain ARX and Hannan and Rissanen's start, where a long ARX model's errors stand for e."""
-    long = structure._replace(order=20)
+    long = structure._replace(order=_LONG_ORDER)
     wide = fit_arx(stretches, output, long)[0]
 
     def extended(stretch: Stretch) -> Array:
@@ -81,7 +84,7 @@ def fit_armax(stretches: Sequence[Stretch], output: int, structure: Structure) -
     if np.abs(np.roots(free[0].a)).max() <= _SLOWEST_POLE:
         return free
     stable = refined(stretches, free[0]._replace(stable=True))
-    return free if free[1] < 0.7 * stable[1] else stable
+    return free if free[1] < _PLAINLY * stable[1] else stable
 
 
 def refined(stretches: Sequence[Stretch], model: Polynomials) -> tuple[Polynomials, float]:
@@ -108,6 +111,6 @@ def refined(stretches: Sequence[Stretch], model: Polynomials) -> tuple[Polynomia
             if tried[0] < variance:
                 variance, errors, model = tried
                 break
-        if variance > before * (1 - 2e-4):
+        if variance > before * (1 - _CONVERGED):
             break
     return model, variance

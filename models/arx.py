@@ -13,6 +13,8 @@ import numpy as np
 from .model import Array
 from .stretches import LONGEST_DELAY, Stretch, counted, delayed
 
+_DELAY_COST = 0.002  # the share of the error variance that each further sample of delay must save
+
 
 class Structure(NamedTuple):
     order: int
@@ -45,9 +47,8 @@ def likely_delay(stretches: Sequence[Stretch], order: int, longest: int = LONGES
 
     def cost(delay: int) -> float:
         structure, outputs = Structure(order, delay, False), range(stretches[0].y.shape[1])
-        return (
-            sum(np.log(fit_arx(stretches, each, structure)[1] + 1e-300) for each in outputs) + 0.002 * delay
-        )
+        variances = [fit_arx(stretches, each, structure)[1] + 1e-300 for each in outputs]
+        return float(np.log(variances).sum()) + _DELAY_COST * delay
 
     coarse = min(range(0, longest + 1, order), key=cost)
     return min(range(max(coarse - order + 1, 0), min(coarse + order, longest + 1)), key=cost)

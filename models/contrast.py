@@ -102,9 +102,8 @@ def _with(model: General, part: Polynomials, vector: Array, data: Sequence[Stret
 
 def _sound(old: General, new: General, data: Sequence[Stretch]) -> bool:
     def sizes(model: General) -> Array:
-        return counted(lambda each: np.hstack([model.errors(each), each.y - model.response(each)]), data).var(
-            axis=0
-        )
+        both = counted(lambda each: np.hstack([model.errors(each), each.y - model.response(each)]), data)
+        return both.var(axis=0)
 
     stable = all(np.abs(np.roots(part.a)).max() < 1 + 1e-9 for part in new.parts)
     return stable and bool((sizes(new) <= _MOST_LOST * sizes(old)).all())

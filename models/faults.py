@@ -10,6 +10,8 @@ from .physical import SecondOrder
 from .stretches import LONGEST_DELAY
 from .systems import transfer_function
 
+_DELAY_STATES = LONGEST_DELAY + 10  # a fault may lag a little more than any fitted model
+
 
 class Change(NamedTuple):
     """Factors on the dominant mode, and a further delay as the phase that it takes at that mode's frequency."""
@@ -53,9 +55,8 @@ def derive(
     if change.lag:
         # An overdamped actuator answers at its slower pole, well below the natural frequency.
         slowest = frequency / (damping + np.sqrt(damping**2 - 1)) if damping > 1 else frequency
-        room = (LONGEST_DELAY + 10) // len(np.atleast_1d(keys.get("input_offset", 0))) - keys[
-            "delay"
-        ] / sample_time
+        inputs = len(np.atleast_1d(keys.get("input_offset", 0)))
+        room = _DELAY_STATES // inputs - keys["delay"] / sample_time
         keys["delay"] += sample_time * max(min(round(change.lag / slowest), int(room)), 1)
     return keys
 

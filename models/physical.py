@@ -31,6 +31,7 @@ from .stretches import (
 _FREQUENCY, _DAMPING, _DELAY, _GAIN, _OFFSET, _NOISE = range(6)
 _LOW, _HIGH = (np.log(1e-4), np.log(0.005), 0.0), (np.log(3.0), np.log(30.0), float(LONGEST_DELAY))
 _SIGNIFICANT = 9.0  # χ² of one degree of freedom: three standard errors
+_NEAR_ONE = 0.3  # a gain further from one is not tried as one
 
 
 class SecondOrder(NamedTuple):
@@ -73,11 +74,8 @@ class SecondOrder(NamedTuple):
     ) -> dict[str, Any]:
         """Those of a `[[model]]`, but for its noise level; with three of its parameters multiplied."""
         found = {name: interval.value for name, interval in self.intervals(sample_time).items()}
-        omega, zeta, gain = (
-            found["natural_frequency"] * frequency,
-            found["damping"] * damping,
-            found["gain"] * gain,
-        )
+        omega, zeta = found["natural_frequency"] * frequency, found["damping"] * damping
+        gain *= found["gain"]
         keys: dict[str, Any] = (
             {"natural_frequency": omega, "damping": zeta}
             if gain == 1
@@ -104,7 +102,7 @@ def fit_second_order(stretches: Sequence[Stretch]) -> SecondOrder:
     for index in (_GAIN, _DELAY):
         start = theta.copy()
         start[index] = 1.0 if index == _GAIN else round(theta[index])
-        if index == _GAIN and abs(theta[index] - 1) > 0.3:
+        if index == _GAIN and abs(theta[index] - 1) > _NEAR_ONE:
             continue
         start[_OFFSET] += (theta[_GAIN] - start[_GAIN]) * stretches[0].u.mean()
         simpler, larger, _ = _solved(stretches, start, (*fixed, index))

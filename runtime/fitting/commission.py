@@ -19,6 +19,7 @@ from .excitation import Excitation
 
 _LISTEN = 0.5  # seconds without moving, in which another monitor's plans would show
 _MALFORMED = 20  # messages in a row
+_PACE = 0.8, 1.25  # times the stated sample time: the clock's pace that needs no warning
 
 
 class Session:
@@ -98,7 +99,7 @@ class Session:
 
     def warnings(self) -> list[str]:
         stated = self._config.plant.sample_time
-        if self.pace is None or 0.8 < self.pace / stated < 1.25:
+        if self.pace is None or _PACE[0] < self.pace / stated < _PACE[1]:
             return []
         return [
             f"samples came {self.pace:.3g} s apart, not {stated:g} s; unless the rig is simulated, correct --sample-time"

@@ -15,9 +15,8 @@ from .records import Data
 from .request import Request
 from .residuals import Estimate, Quality, noise_covariance, quality
 
-_SIMPLER = (
-    1.04  # the second-order form is kept if its error variance is within this factor of the general one's
-)
+_SIMPLER = 1.04  # the second-order form is kept up to this many times the general one's error variance
+_FEWEST = 50  # samples of a condition, both fitted and held out
 
 
 class Models(NamedTuple):
@@ -39,7 +38,7 @@ def estimate(data: Data, request: Request, advance: Callable[[], None]) -> Model
         [data.stretches(name, part) for name in data.names] for part in (False, True, None)
     )
     for name, *parts in zip(data.names, fitted, held_out, strict=True):
-        if min(sum(each.used.sum() for each in part) for part in parts) < 50:
+        if min(sum(each.used.sum() for each in part) for part in parts) < _FEWEST:
             raise InputError(
                 f"the logs of `{name}` are too short to hold a part out; record longer, or lower --window"
             )
@@ -56,27 +55,26 @@ def estimate(data: Data, request: Request, advance: Callable[[], None]) -> Model
     trial = simple if simple and all(map(_suffices, simple, general, everything)) else general
     final = [model.refit(stretches) for model, stretches in zip(trial, everything, strict=True)]
     if len(trial) > 1 and not all(each.adequate for each in map(quality, trial, fitted, held_out)):
-        trial, final = (
-            _contrasted(trial, fitted, data, request),
-            _contrasted(final, everything, data, request),
-        )
-    mode = None
-    if request.derived(data.names):
-        first = [Stretch(each.u[:, :1], each.y[:, :1], each.used) for each in everything[0]]
-        mode = next(
-            (m for m in (final[0], *simple[:1]) if isinstance(m, SecondOrder)), None
-        ) or fit_second_order(first)
+        trial = _contrasted(trial, fitted, data, request)
+        final = _contrasted(final, everything, data, request)
+    mode = _dominant_mode([final[0], *simple[:1]], everything[0]) if request.derived(data.names) else None
     qualities = list(map(quality, trial, fitted, held_out))
     return Models(trial, list(map(_widened, final, qualities)), qualities, mode)
 
 
+def _dominant_mode(healthy: Sequence[Estimate], stretches: Sequence[Stretch]) -> SecondOrder:
+    """The first of these that is of second order, or else a new fit from the first input to the first output."""
+    for model in healthy:
+        if isinstance(model, SecondOrder):
+            return model
+    return fit_second_order([Stretch(each.u[:, :1], each.y[:, :1], each.used) for each in stretches])
+
+
 def _widened(model: Estimate, found: Quality) -> Estimate:
     """Confidence intervals assume white errors; others carry less information."""
-    return (
-        model._replace(deviation=model.deviation * found.colour**0.5)
-        if isinstance(model, SecondOrder)
-        else model
-    )
+    if isinstance(model, SecondOrder):
+        return model._replace(deviation=model.deviation * found.colour**0.5)
+    return model
 
 
 def _suffices(simple: Estimate, general: Estimate, stretches: Sequence[Stretch]) -> bool:

@@ -14,7 +14,10 @@ from ..timeline import Timeline
 _LONG_HOLDS = 0.1  # their share of all holds
 _INSIDE = 1 - 1e-9  # so that rounding never carries a value past its limit
 _IGNORED = 500  # samples of planned motion without any that shows
-_LONGEST = 2_000_000  # samples
+_SHORTEST, _LONGEST = 500, 2_000_000  # samples
+_TRANSIT = 0.05  # seconds for a plan to reach the device, beyond two blocks
+_LONGEST_LEAD = 1000  # samples
+_RECENT = 20  # samples of the controller's command, before the latest block, that a plan allows for
 
 
 class Excitation:
@@ -28,9 +31,9 @@ class Excitation:
         self._limits, self._guard, self._plant = config.limits, Guard(config), config.plant
         if not self._limits.amplitude.all():
             raise InputError("--amplitude must be above zero: the most that may be added to the command")
-        if not 500 <= seconds / config.plant.sample_time <= _LONGEST:
+        if not _SHORTEST <= seconds / config.plant.sample_time <= _LONGEST:
             raise InputError(
-                f"--seconds must cover from 500 to {_LONGEST} samples; check it and --sample-time"
+                f"--seconds must cover from {_SHORTEST} to {_LONGEST} samples; check it and --sample-time"
             )
         self.total = round(seconds / config.plant.sample_time)
         self._levels = self._wanted(np.random.default_rng(seed))
@@ -62,8 +65,9 @@ class Excitation:
         fresh = np.column_stack([np.arange(samples.seq, end), u, y])[max(expected - samples.seq, 0) :]
         self._blocks.append(fresh)
         self._next, planned = end, self._timeline.between(samples.seq, end)
-        self._commands = np.vstack([self._commands[-20:], u - (planned if probe is None else probe)])
-        self._lead = max(self._lead, min(2 * len(u) + math.ceil(0.05 / self._plant.sample_time), 1000))
+        self._commands = np.vstack([self._commands[-_RECENT:], u - (planned if probe is None else probe)])
+        lead = 2 * len(u) + math.ceil(_TRANSIT / self._plant.sample_time)
+        self._lead = max(self._lead, min(lead, _LONGEST_LEAD))
         if not move:
             return None
         if samples.inhibit:

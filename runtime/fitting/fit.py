@@ -140,5 +140,9 @@ def fit_logs(
     sample_time: float | None = None,
 ) -> Fit:
     """What `probeloop fit` does by default. The result has `config`, `conclusion` and `warnings`."""
+    if not logs or isinstance(inputs, str) or isinstance(outputs, str):
+        raise InputError(
+            'give logs by name and lists of columns: fit_logs({"healthy": "a.csv"}, ["u"], ["y"])'
+        )
     excerpts = [Excerpt(name, Path(log)) for name, log in logs.items()]
     return fit(excerpts, Request(inputs=inputs, outputs=outputs, sample_time=sample_time))

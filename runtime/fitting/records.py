@@ -17,8 +17,9 @@ _SETTLING = 10  # samples at a stretch's start whose past is unknown
 _SHORTEST = 40  # samples in a stretch
 _LEAST = 400  # samples of a condition
 _MOST = 60_000  # samples of a log that are fitted; more would add time and no accuracy
-_PIECE = 5000
+_PIECE = 5000  # samples; a longer log is thinned in pieces of this length
 _MOTION = 0.1  # of the command's usual span within a window
+_MOVING = 0.2  # of the largest span: windows with less do not count towards the usual one
 
 
 class Run(NamedTuple):
@@ -180,4 +181,4 @@ def _usual_span(name: str, stretches: Sequence[Stretch], request: Request) -> Ar
             )
             raise InputError(f"`{column}` never changes in the log of `{name}`; {remedy}")
     moved = np.concatenate([spans(each.u, request.window) for each in stretches])
-    return np.array([np.median(column[column >= 0.2 * column.max()]) for column in moved.T])
+    return np.array([np.median(column[column >= _MOVING * column.max()]) for column in moved.T])

@@ -15,6 +15,9 @@ from ...models.stretches import Stretch, counted
 Estimate = SecondOrder | General
 LAGS = 20
 _PIECE = 100  # samples over which the noise level is measured
+_NEGLIGIBLE = 0.04  # a correlation; on a long log the test also refutes one that is too small to matter
+_ROUNDING = 0.1  # of the model's error variance; quieter errors are those of a log without noise
+_LEVEL = 2.0  # times the model's error variance: no piece of steady noise is louder
 
 
 class Quality(NamedTuple):
@@ -36,16 +39,13 @@ class Quality(NamedTuple):
 def noise_covariance(model: Estimate, stretches: Sequence[Stretch]) -> Array:
     """Of the prediction errors. A floor keeps a log without noise from making rounding a fault."""
     errors = counted(model.errors, stretches)
-    return errors.T @ errors / max(np.count_nonzero(errors[:, 0]), 1) + np.diag(
-        1e-8 * np.concatenate([each.y for each in stretches]).var(axis=0)
-    )
+    floor = 1e-8 * np.concatenate([each.y for each in stretches]).var(axis=0)
+    return errors.T @ errors / max(np.count_nonzero(errors[:, 0]), 1) + np.diag(floor)
 
 
 def quality(model: Estimate, fitted: Sequence[Stretch], held_out: Sequence[Stretch]) -> Quality:
-    y, drift = (
-        counted(lambda each: each.y, held_out),
-        counted(lambda each: each.y - model.response(each), held_out),
-    )
+    y = counted(lambda each: each.y, held_out)
+    drift = counted(lambda each: each.y - model.response(each), held_out)
     noise_sd = np.sqrt(np.diag(noise_covariance(model, fitted)))
     errors = counted(model.errors, held_out) / noise_sd
     count, lags = len(errors), np.arange(1, LAGS + 1)
@@ -55,8 +55,7 @@ def quality(model: Estimate, fitted: Sequence[Stretch], held_out: Sequence[Stret
     p_white = float(chdtrc(LAGS, count * (count + 2) * (correlation**2 / (count - lags)).sum(axis=1)).min())
     pieces = np.array_split(np.square(errors), max(count // _PIECE, 1))
     loudest = float(np.max([piece.mean(axis=0) for piece in pieces]))
-    # On a long log the test also refutes a correlation that is too small to matter.
-    nearly_white = p_white > 1e-3 or np.abs(correlation).max() < 0.04 or loudest < 0.1
+    nearly_white = p_white > 1e-3 or np.abs(correlation).max() < _NEGLIGIBLE or loudest < _ROUNDING
     return Quality(
         free_run_fit=(100 * (1 - drift.std(axis=0) / np.maximum(y.std(axis=0), noise_sd))).tolist(),
         correlation=correlation.tolist(),
@@ -64,7 +63,7 @@ def quality(model: Estimate, fitted: Sequence[Stretch], held_out: Sequence[Stret
         p_white=p_white,
         colour=1.0 if nearly_white else max(map(_spectral_peak, correlation)),
         loudest=loudest,
-        adequate=bool(nearly_white and loudest < 2),
+        adequate=bool(nearly_white and loudest < _LEVEL),
     )
 
 

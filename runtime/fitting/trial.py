@@ -10,6 +10,8 @@ from ..messages import Samples, Status, Window
 from ..monitor import Monitor
 from .records import Data, Record
 
+_MOSTLY = 0.9  # the share of a window's samples that makes it a held-out one
+
 
 class Outcome(NamedTuple):
     confusion: dict[str, dict[str, int]]  # [true][selected], of held-out windows with motion
@@ -59,6 +61,6 @@ def _replayed(config: Config, record: Record, data: Data) -> tuple[list[Window],
                 statuses.append(message)
             elif (first := message.seq + 1 - length - run.seq) >= 0:
                 rows = slice(first, first + length)
-                if run.held_out[rows].mean() > 0.9 and (np.ptp(run.u[rows], axis=0) >= data.motion).any():
+                if run.held_out[rows].mean() > _MOSTLY and (np.ptp(run.u[rows], axis=0) >= data.motion).any():
                     windows.append(message)
     return windows, statuses

@@ -9,24 +9,29 @@ from .records import Data
 from .trial import Outcome
 
 _RELIABLE = 0.9  # of windows
+_OFTEN = 0.25  # of windows
 _DULL = 10.0  # a threshold factor
 _FEW = 10  # windows
 _POOR_FIT = 30.0  # percent
 _VAGUE = {"natural_frequency": 0.1, "damping": 0.3}  # half a confidence interval, relative
 
 
-def inseparable(outcome: Outcome) -> list[tuple[str, str]]:
+def _tally(outcome: Outcome, first: str, second: str) -> tuple[int, int]:
+    """How many windows of two conditions selected their own, and how many the other."""
+    one, other = outcome.confusion[first], outcome.confusion[second]
+    return one[first] + other[second], one[second] + other[first]
+
+
+def _inseparable(outcome: Outcome) -> list[tuple[str, str]]:
     """Pairs of measured conditions that held-out windows confuse often, or at times while the monitor is unsure."""
     table, found = outcome.confusion, []
     for pair in itertools.combinations(table, 2):
+        right, wrong = _tally(outcome, *pair)
         confused = any(
             table[a][b] > (1 - _RELIABLE) * (table[a][a] + table[a][b]) for a, b in (pair, pair[::-1])
         )
-        sure = [name in outcome.confirmed and name not in outcome.mistaken for name in pair]
-        right, wrong = (
-            sum(table[a][b] for a, b in zip(pair, order, strict=True)) for order in (pair, pair[::-1])
-        )
-        if (confused and not all(sure)) or 3 * wrong > right:
+        sure = all(name in outcome.confirmed and name not in outcome.mistaken for name in pair)
+        if (confused and not sure) or wrong > _OFTEN * (right + wrong):
             found.append(pair)
     return found
 
@@ -38,10 +43,9 @@ def conclusion(fit: Calibrated, data: Data) -> str:
         return f"{derived} fault model{'s were' if derived > 1 else ' was'} derived from {data.names[0]}; none was measured. The monitor {alarms} on the log."
     right = sum(row[name] for name, row in outcome.confusion.items())
     total = sum(sum(row.values()) for row in outcome.confusion.values())
-    text = f"{right} of {total} held-out windows with motion select the right condition" + (
-        f" ({right / total:.0%})." if total else "."
-    )
-    if inseparable(outcome):
+    share = f" ({right / total:.0%})" if total else ""
+    text = f"{right} of {total} held-out windows with motion select the right condition{share}."
+    if _inseparable(outcome):
         return f"The conditions cannot all be told apart. {text}"
     confirmed = (
         "each condition" if len(outcome.confirmed) == len(data.names) else ", ".join(outcome.confirmed)
@@ -51,10 +55,9 @@ def conclusion(fit: Calibrated, data: Data) -> str:
 
 def warnings(fit: Calibrated, models: Models, data: Data) -> list[str]:
     outcome, found = fit.outcome, _about_models(models, data)
-    apart = inseparable(outcome)
+    apart = _inseparable(outcome)
     for first, second in apart:
-        rows = outcome.confusion[first], outcome.confusion[second]
-        right, wrong = rows[0][first] + rows[1][second], rows[0][second] + rows[1][first]
+        right, wrong = _tally(outcome, first, second)
         found.append(
             f"`{first}` and `{second}` cannot be told apart reliably: {wrong} of {right + wrong} held-out windows "
             "went to the other; use an output that the condition changes more, or record larger and faster moves"
@@ -68,10 +71,8 @@ def warnings(fit: Calibrated, models: Models, data: Data) -> list[str]:
             found.append(
                 f"the motion in the log of `{name}` is too little for the monitor to confirm that condition"
             )
-    if (
-        len(data.names) > 1
-        and (fewest := min(sum(row.values()) for row in outcome.confusion.values())) < _FEW
-    ):
+    fewest = min(sum(row.values()) for row in outcome.confusion.values())
+    if len(data.names) > 1 and fewest < _FEW:
         found.append(
             f"a condition has only {fewest} held-out window(s) with motion, so the table is rough; record longer"
         )
