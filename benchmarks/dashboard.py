@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from bench import sized
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -24,6 +25,8 @@ import hearsay  # pyright: ignore[reportMissingImports]
 from browsing import chromium, see, serving  # pyright: ignore[reportMissingImports]
 from support import mosquitto_on  # pyright: ignore[reportMissingImports]
 
+_SPEED = 100
+_STOPS = sized(72, 2), sized(288, 8)  # seconds into the long run
 _WATCH_TASKS = """
 window.longest = 0;
 new PerformanceObserver((list) => list.getEntries().forEach((task) => (longest = Math.max(longest, task.duration))))
@@ -88,10 +91,10 @@ def overview(assets: int) -> dict[str, float]:
         see(browser, "#counts", f"{assets} healthy")
         browser.execute_script(_WATCH_TASKS)
         began, page, served = time.monotonic(), metrics(browser)["ThreadTime"], sum(server.cpu_times()[:2])
-        time.sleep(20)
+        time.sleep(sized(20, 2))
         page, served = metrics(browser)["ThreadTime"] - page, sum(server.cpu_times()[:2]) - served
         elapsed, delays = time.monotonic() - began, []
-        for k in range(10):
+        for k in range(sized(10, 2)):
             time.sleep(0.1 * k)  # any phase of the page's refresh
             began = time.monotonic()
             tell(client, f"a{assets - 1}/status", hearsay.status("fault", f"kind{k}"))
@@ -108,9 +111,9 @@ def overview(assets: int) -> dict[str, float]:
 
 def long_run() -> Iterator[dict[str, float]]:
     """At 100 times real time, with a change of state every 30 s of the plant's."""
-    with fleet(1, "#asset=a0", speed=100) as (_, server, browser):
-        for seconds in (72, 216):
-            time.sleep(seconds)
+    with fleet(1, "#asset=a0", speed=_SPEED) as (_, server, browser):
+        for before, stop in itertools.pairwise((0, *_STOPS)):
+            time.sleep(stop - before)
             see(browser, "#signals", "measured")
             browser.execute_cdp_cmd("HeapProfiler.collectGarbage", {})
             page = metrics(browser)
@@ -131,4 +134,5 @@ def compare(titles: tuple[str, str, str], first: dict[str, float], second: dict[
 
 if __name__ == "__main__":
     compare(("Overview", "3 assets", "300 assets"), overview(3), overview(300))
-    compare(("Asset page, in the plant's time", "after 2 h", "after 8 h"), *long_run())
+    early, late = (f"{stop * _SPEED / 3600:.2g} h" for stop in _STOPS)
+    compare(("Asset page, in the plant's time", early, late), *long_run())

@@ -1,7 +1,6 @@
 """`fit` on measured logs, beside one least-squares ARX model per condition. PROBELOOP_DATA names the data."""
 
 import os
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -33,11 +32,9 @@ def scores(result: Fit, tables: Sequence[Array], motion: float) -> str:
         errors = regressors(Stretch(table[:, :1], table[:, 1:], np.ones(0)), 0, ARX) @ np.transpose(thetas)
         messages = decisions(result.config, table)
         statuses.append(" > ".join(m.model or m.state for m in messages if isinstance(m, Status)))
-        for window in messages:
-            if (
-                isinstance(window, Window)
-                and np.ptp(table[(rows := slice(window.seq - 99, window.seq + 1)), 0]) > motion
-            ):
+        for window in (message for message in messages if isinstance(message, Window)):
+            rows = slice(window.seq + 1 - result.config.decision.window, window.seq + 1)
+            if np.ptp(table[rows, 0]) > motion:
                 total, right = total + 1, right + (window.selected == names[index])
                 baseline += int(errors[rows].var(axis=0).argmin() == index)
     return f"{right}/{total} ({right / total:.1%}); ARX {baseline}/{total} ({baseline / total:.1%}); statuses {statuses}"
@@ -55,6 +52,7 @@ def servohydraulic(folder: Path) -> None:
         ("the whole logs", [1, 1], [0, 0]),
         ("offsets moved by 0.3 mm and 250 N", [1, 1], [0.3, 250]),
         ("half the stroke, 85% of the force", [0.5, 0.85], [0, 0]),
+        ("twice the stroke, 115% of the force", [2, 1.15], [0, 0]),
         ("2.5 times the stroke, 120% of the force", [2.5, 1.2], [0, 0]),
     ):
         print(f"  {label}: {scores(result, [table * scale + shift for table in tables], 0.4 * scale[0])}")
@@ -81,8 +79,9 @@ def servo_gain(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    if not (data := os.environ.get("PROBELOOP_DATA")):
-        sys.exit("set PROBELOOP_DATA to the folder of public measurements")
-    with threadpool_limits(1):
-        servo_gain(Path(data, "servo_gain"))
-        servohydraulic(Path(data, "servohydraulic"))
+    if data := os.environ.get("PROBELOOP_DATA"):
+        with threadpool_limits(1):
+            servo_gain(Path(data, "servo_gain"))
+            servohydraulic(Path(data, "servohydraulic"))
+    else:
+        print("skipped: PROBELOOP_DATA does not name the folder of public measurements")

@@ -4,16 +4,15 @@ The actuator is the pitch bench's, with a sensor offset and a delay of three sam
 as `probeloop commission` does, within 0.5° and 4°/s. The baseline is the true model.
 """
 
-import argparse
 import tempfile
 import time
-import tomllib
 from pathlib import Path
 
 import numpy as np
+from bench import scenario, sized
 from threadpoolctl import threadpool_limits
 
-from probeloop.runtime import Config, parse_config
+from probeloop.runtime import Config
 from probeloop.runtime.fitting.commission import as_csv
 from probeloop.runtime.fitting.excitation import Excitation
 from probeloop.runtime.fitting.fit import Fit, fit
@@ -22,12 +21,6 @@ from probeloop.sim import Actuator
 from probeloop.sim.loop import Loop, Rig
 
 FREQUENCY, DAMPING, DELAY, OFFSET = 11.11, 0.6, 0.03, 0.7
-
-
-def true_plant() -> Config:
-    tables = tomllib.loads((Path(__file__).parent.parent / "tests/configs/pitch.toml").read_text())
-    tables["model"] = [model | {"delay": DELAY, "output_offset": OFFSET} for model in tables["model"]]
-    return parse_config(tables)
 
 
 def commissioned(plant: Config, seed: int) -> Fit:
@@ -73,24 +66,24 @@ def soak(config: Config, plant: Config, hours: float) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--logs", type=int, default=10)
-    parser.add_argument("--hours", type=float, default=10.0)
-    arguments, plant = parser.parse_args(), true_plant()
-    print("seed  frequency/true  damping/true  delay (s)  named          after (s)  true models (s)")
-    for seed in range(arguments.logs):
+    plant = scenario(each_model={"delay": DELAY, "output_offset": OFFSET})
+    print(
+        "seed  frequency/true  damping/true  delay (s)  its s.e. (samples)  named          after (s)  true models (s)"
+    )
+    for seed in range(sized(4, 1)):
         result = commissioned(plant, seed)
         found = {name: interval.value for name, interval in result.parameters(0).items()}
+        _, low, high = result.parameters(0)["delay"]
+        error = (high - low) / (2 * 1.96) / plant.plant.sample_time
         (name, delay), baseline = (
             naming_delay(config, plant, 100 + seed) for config in (result.config, plant)
         )
         print(
             f"{seed:4}  {found['natural_frequency'] / FREQUENCY:14.3f}  {found['damping'] / DAMPING:12.3f}  "
-            f"{found['delay']:9.4f}  {name!s:14} {delay:9.2f}  {baseline[1]:15.2f}",
+            f"{found['delay']:9.4f}  {error:18.2f}  {name!s:14} {delay:9.2f}  {baseline[1]:15.2f}",
             flush=True,
         )
-    if arguments.hours:
-        soak(commissioned(plant, 0).config, plant, arguments.hours)
+    soak(commissioned(plant, 0).config, plant, hours=sized(600, 3) / 60)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
-"""Does `replay` stream? Peak memory and CPU time on ten million rows of text, over those on one million."""
+"""Does `replay` stream? Peak memory and CPU time as a text log grows to ten million rows."""
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from bench import sized
 
 CONFIG = Path(__file__).parent.parent / "tests/configs/pitch.toml"
 # In a process of its own: a child's peak memory starts from that of its parent.
@@ -41,11 +42,8 @@ def measure(rows: int, folder: str) -> tuple[float, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000, help="of the shorter log")
-    rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory() as folder:
-        short, long = measure(rows, folder), measure(10 * rows, folder)
+        *_, short, long = (measure(10**power, folder) for power in range(5, sized(8, 7)))
     print(
         f"ten times the rows: {long[0] / short[0]:.3f} times the memory, {long[1] / short[1]:.2f} times the time"
     )
