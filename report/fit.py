@@ -23,7 +23,10 @@ def page(fit: Fit) -> str:
         ("Warnings", warnings),
         (
             "Models",
-            [Table(["", *fit.data.names], fit.table()), "A quarter of each log was held out."],
+            [
+                Table(["", *fit.data.names], fit.table()),
+                "A quarter of each log was held out. Noise lowers the free-run fit even of a model that is right.",
+            ],
         ),
         ("Held-out windows with motion", [selections]),
         *(
@@ -33,10 +36,16 @@ def page(fit: Fit) -> str:
             )
             for index, name in enumerate(fit.data.names)
         ),
-        ("Frequency response", [responses(fit)]),
+        (
+            "Frequency response",
+            ["From the first input to the first output. Derived faults are dashed.", responses(fit)],
+        ),
         (
             "Prediction errors",
-            ["The errors of a model that is right stay within the band.", correlations(fit)],
+            [
+                "The errors of a model that is right stay within the band at 19 lags in 20, on average.",
+                correlations(fit),
+            ],
         ),
         ("Notes on the logs", [*fit.data.notes]),
     ]

@@ -1,5 +1,6 @@
 """`probeloop commission`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -63,7 +64,7 @@ def command(
     from ...runtime.fitting.request import Excerpt, Request
     from ..fit_output import deliver
     from ..live import run_until_stopped
-    from ..output import notes, progress, shown, warn
+    from ..output import notes, progress, shown
 
     request = Request(
         inputs=inputs or ["command"],
@@ -94,8 +95,8 @@ def command(
         raise LinkError(
             "stopped early, so no configuration was written; `probeloop fit` can use what was recorded"
         )
-    warn(session.warnings())
     excerpts = [Excerpt("healthy", log)]
     with progress("fitting", steps(excerpts)) as advance:
         result = fit(excerpts, request, advance)
+    result = replace(result, warnings=session.warnings() + result.warnings)
     deliver(result, out, report, force=force, as_json=as_json)
