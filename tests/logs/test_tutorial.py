@@ -8,7 +8,7 @@ from support import COMMAND, ROOT, probeloop, started, wait_for
 
 
 def test_the_tutorial_leads_to_a_healthy_monitor(tmp_path, mosquitto):
-    text = (ROOT / "docs/tutorial.md").read_text()
+    text = (ROOT / "docs/tutorial.md").read_text().partition("To see a fault")[0]
     text = text.replace("127.0.0.1:1883", f"127.0.0.1:{mosquitto}").replace("--seconds 60", "--seconds 10")
     init, serve, *steps, run = (
         shlex.split(line.rstrip("& "))[1:] for line in re.findall(r"^probeloop .*", text, re.M)
