@@ -26,7 +26,7 @@ class Diagnosis:
     ) -> None:
         self._hypotheses, self._settings, self._outputs = hypotheses, settings, outputs
         self._recent = Recent(hypotheses.healthy)
-        self._motion = Motion(settings) if settings.min_motion.any() else None
+        self._motion = Motion(settings) if settings.minds_motion else None
         self._catch_up = CatchUp(hypotheses.models[0], input_step, settings.patience)
         self.sensors = Sensors(hypotheses.models, outputs, settings)
         self.mode = (

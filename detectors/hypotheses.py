@@ -23,7 +23,12 @@ class Settings:
     pause: int  # how long it then rests
     window: int
     min_motion: Array  # (inputs,)
+    max_motion: Array  # (inputs,), or one for all
     confidence: float | None  # set in identify mode
+
+    @property
+    def minds_motion(self) -> bool:
+        return bool(self.min_motion.any() or np.isfinite(self.max_motion).any())
 
     @property
     def strict(self) -> float:

@@ -1,6 +1,8 @@
 """What the input says about a sample's worth: the actuator may be saturated, or at rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,11 +34,10 @@ class Saturation:
         self._stops = EndStops(bank.plain[:listed], low, high)
         if not self.limited:
             return
-        model = bank.models[0]
-        moving = model.states - model.outputs
-        gain = bank.start().schedule.step(_SETTLED).gain[0, :moving]
-        self._c, self._d, self._noise_sd = model.c[:, :moving], model.d, model.noise_sd
-        self._a, self._b = model.a[:moving, :moving] - gain @ self._c, model.b[:moving] - gain @ model.d
+        model = bank.plain[0]
+        gain = _gain_without_offsets(model)
+        self._c, self._d, self._noise_sd = model.c, model.d, model.noise_sd
+        self._a, self._b = model.a - gain @ model.c, model.b - gain @ model.d
         poles = np.abs(np.concatenate([np.linalg.eigvals(each.a) for each in bank.models[:listed]]))
         self._fade = poles[poles < 0.9999].max(initial=0.8)
 
@@ -86,6 +87,13 @@ class Saturation:
 
     def forget(self) -> None:
         self._last = np.full(len(self._low), np.nan)
+
+
+@lru_cache(maxsize=64)
+def _gain_without_offsets(model: Model) -> Array:
+    """The plant's share of a gain that also serves the offsets may be unstable on its own."""
+    bank = KalmanBank([replace(model, offset_sd=0 * model.offset_sd)])
+    return bank.start().schedule.step(_SETTLED).gain[0, : model.states]
 
 
 @kernel(Stage.LIMIT)
@@ -185,7 +193,7 @@ class CatchUp:
 
 
 class Motion:
-    """Marks the samples before which some input spanned its `min_motion` within a window."""
+    """Marks the samples before which, within a window, some input spanned its `min_motion` and none its `max_motion`."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -199,6 +207,8 @@ class Motion:
 
 @kernel(Stage.MOTION)
 def _moved(kind: tuple[Settings, int], inputs: list[Array]) -> Array:
-    least = np.where(kind[0].min_motion > 0, kind[0].min_motion, np.inf)
-    spans = sliding_window_view(stack(inputs), kind[0].window, axis=1)
-    return (np.fmax.reduce(spans, axis=3) - np.fmin.reduce(spans, axis=3) >= least).any(axis=2)
+    least, most = kind[0].min_motion, kind[0].max_motion
+    windows = sliding_window_view(stack(inputs), kind[0].window, axis=1)
+    spans = np.fmax.reduce(windows, axis=3) - np.fmin.reduce(windows, axis=3)
+    enough = (spans >= np.where(least > 0, least, np.inf)).any(axis=2) if least.any() else True
+    return enough & ~(spans > most).any(axis=2)

@@ -86,6 +86,7 @@ class Basis:
             pause=max(patience, round(self.deadline or 0)),
             window=decision.window,
             min_motion=per_channel("min_motion", decision.min_motion, len(config.plant.inputs)),
+            max_motion=np.array(decision.max_motion or np.inf),
             confidence=decision.confidence if decision.mode == "identify" else None,
         )
         self._ensemble = Ensemble(self.hypotheses.bank.models, self.hypotheses.spread)

@@ -21,6 +21,7 @@ class Reporter:
         self._ignored_after, self._rest = max(3 * config.probe.horizon, 300), basis.deadline or 0
         self._always_probing = basis.slowest > 0 and not basis.deadline and config.decision.mode == "watch"
         self._futile = any(0 in pair for pair in basis.inseparable())
+        self._unseen = "or only by more than `max_motion`" if config.decision.max_motion else ""
         self._ever_moved = False
         self.status = opening(names)
         self.enabled, self.inhibited = config.probe.enabled, False
@@ -32,6 +33,8 @@ class Reporter:
     def report(self, seq: int | None, finding: Finding | None = None) -> list[Status]:
         """Take a finding, or only a change of circumstances."""
         self._finding = finding = finding or self._finding
+        if finding.event in (Event.UNSEEN, Event.WITHDRAWN):
+            finding = finding._replace(cause=self._unseen)
         if self._silence:
             # Subscribers should still learn of a fault that was confirmed before the silence.
             faults = finding.candidates if finding.event in (Event.ALARM, Event.NAMED) else ()

@@ -79,7 +79,7 @@ def stored_finding(status: Status) -> Finding | None:
 def _reason(state: State, finding: Finding, probe: Probe, names: tuple[str, ...]) -> str:
     cause = f" ({finding.cause})" if finding.cause else ""
     if state == "unverified":
-        return f"{_FIRST}; {probe.value}"
+        return f"{_FIRST}{cause}; {probe.value}"
     if state == "healthy":
         return "recent motion rules out every listed fault" + (
             f", but {probe.value}" if probe is Probe.IGNORED else ""

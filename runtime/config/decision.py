@@ -16,3 +16,4 @@ class DecisionTable(Table, frozen=True, kw_only=True):
     confidence: Annotated[float, msgspec.Meta(gt=0.5, lt=1)] = 0.99
     threshold_factor: Annotated[float, msgspec.Meta(ge=1, le=1e6)] = 1.0
     min_motion: NonNegative | tuple[NonNegative, ...] = 0.0
+    max_motion: Positive | tuple[Positive, ...] | None = None

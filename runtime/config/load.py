@@ -97,5 +97,8 @@ def _checked(tables: Mapping[str, Any], path: Path | None) -> Config:
                 f"the models {first.name!r} and {second.name!r} are identical, "
                 "so no probe can tell them apart; remove or change one"
             )
-    per_channel("min_motion", document.decision.min_motion, len(document.plant.inputs))
+    decision, inputs = document.decision, len(document.plant.inputs)
+    least = per_channel("min_motion", decision.min_motion, inputs)
+    if decision.max_motion and (per_channel("max_motion", decision.max_motion, inputs) <= least).any():
+        raise ValueError("`max_motion` must be above `min_motion`, or no sample is evidence")
     return Config(document, tuple(models), make_limits(document.probe, document.plant), path)

@@ -5,9 +5,11 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..config import Config, parse_config
 from .estimation import Models, model_tables, offset_sd
-from .records import Data
+from .records import Data, spans
 from .request import Request
 from .tolerance import LEAST, measured_tolerance
 from .trial import Outcome, try_out
@@ -17,6 +19,7 @@ _MARGIN = 2.0  # between a threshold factor that passes the logs and the one tha
 _DOUBLINGS = 6
 _DISTINCT = 0.8  # the share of right windows below which a narrow tolerance finds only chance differences
 _MODERATE = 0.1  # a tolerance; more would make the derived faults overlap health
+_LARGER = 1.5  # between the largest logged motion and `max_motion`
 _SIGMA_BAR = 1.5
 _LOUDER = 1.25  # between the loudest held-out errors of a nonlinear plant and its `sigma_bar`
 
@@ -65,6 +68,10 @@ def calibrate(models: Models, data: Data, request: Request, advance: Callable[[]
     if doublings or not models.adequate:
         factor *= _MARGIN
     written, outcome = tables(tolerance, factor), attempt(tolerance, factor)
+    if not models.adequate and tolerance < spread:
+        # The misfit grows with the stroke. Where the tolerance cannot cover it, a longer one would be a fault.
+        moved = np.concatenate([spans(run.u, request.window) for each in data.records for run in each.runs])
+        written["decision"] |= rounded({"max_motion": _LARGER * moved.max(axis=0)})
     advance()
     return Calibrated(written, parse_config(written), outcome._replace(confusion=held_out.confusion), spread)
 

@@ -24,6 +24,7 @@ _COMMENTS = {
     "sigma_bar": "errors may be this many times their stated size",
     "threshold_factor": "above 1 where errors are not white noise; raise it if alarms are false",
     "min_motion": "a command that spans less within a window is no evidence",
+    "max_motion": "nor is one that spans more: the models were not fitted to such motion",
 }
 _UNSET = {
     "plant": {"input_range": "[low, high]", "input_rate": "the actuator's top speed"},
@@ -36,7 +37,7 @@ _UNSET = {
 }
 # Poles near one need all their digits. What the user stated keeps them too.
 _DIGITS: dict[str, int] = {
-    **dict.fromkeys(("offset_sd", "sigma_bar", "threshold_factor", "min_motion"), 3),
+    **dict.fromkeys(("offset_sd", "sigma_bar", "threshold_factor", "min_motion", "max_motion"), 3),
     **dict.fromkeys(("natural_frequency", "damping", "numerator", "denominator", "measurement_sd"), 6),
 }
 _AS_STATED = ("plant", "probe", "mqtt")

@@ -74,6 +74,11 @@ def test_a_splice_is_found_with_other_offsets_and_another_stroke(fitted, tables,
     assert [m.selected for m in messages if isinstance(m, Window)] == ["healthy"] * 40 + ["energised"] * 10
 
 
+def test_a_much_longer_stroke_is_no_fault(fitted, tables, tmp_path):
+    messages = replayed(fitted[0], tables["healthy"] * [1, 5, 1, 1.4], tmp_path / "long.csv")
+    assert {m.state for m in messages if isinstance(m, Status)} == {"unverified", "healthy"}
+
+
 def test_a_resaved_log_gives_the_same_decisions(fitted, tables, tmp_path):
     table, path = tables["energised"][:2500], tmp_path / "log.csv"
     clean = replayed(fitted[0], table, path)
