@@ -31,12 +31,13 @@ class Site(NamedTuple):
     folder: Path
     port: int
 
-    def config(self, **changes: dict[str, Any]) -> Path:
+    def config(self, each_model: dict[str, Any] | None = None, **changes: dict[str, Any]) -> Path:
         """The pitch bench on this broker, with some keys changed."""
         tables = tomllib.loads((ROOT / "tests" / "configs" / "pitch.toml").read_text())
         tables["mqtt"] = {"url": f"mqtt://127.0.0.1:{self.port}"}
         for name, keys in changes.items():
             tables[name] = tables.get(name, {}) | keys
+        tables["model"] = [model | (each_model or {}) for model in tables["model"]]
         path = self.folder / f"{time.monotonic_ns()}.toml"
         path.write_text(tomli_w.dumps(tables))
         return path
@@ -85,11 +86,18 @@ def site() -> Iterator[Site]:
 
 
 @contextlib.contextmanager
-def monitor(config: Path, *options: object) -> Iterator[psutil.Process]:
-    """`probeloop run`, once it is listening."""
-    log = config.with_suffix(".log")
+def monitor(
+    config: Path, *options: object, core: int | None = None, output: Path = Path(os.devnull)
+) -> Iterator[psutil.Process]:
+    """`probeloop run`, once it is listening; on that `core` alone, if one is given."""
+    log = config.with_name(f"{time.monotonic_ns()}.log")
     command = (sys.executable, "-m", "probeloop.cli", "run", config, *options)
-    with log.open("w") as notes, running(*command, stdout=subprocess.DEVNULL, stderr=notes) as process:
+    command = command if core is None else ("taskset", "--cpu-list", core, *command)
+    with (
+        log.open("w") as notes,
+        output.open("w") as out,
+        running(*command, stdout=out, stderr=notes) as process,
+    ):
         while "listening" not in log.read_text():
             if process.poll() is not None:
                 sys.exit(log.read_text())

@@ -1,7 +1,7 @@
 """Running a live job until it ends or is told to, and the options that say where its samples come from."""
 
-import asyncio
 import contextlib
+import gc
 import signal
 import sys
 from collections.abc import Coroutine
@@ -70,6 +70,8 @@ def where(config: "Config") -> str:
 
 async def together(*jobs: Coroutine[Any, Any, Any]) -> None:
     """Until the first of them ends."""
+    import asyncio
+
     from ..runtime.links.mqtt import cancel_all
 
     tasks = [asyncio.create_task(job) for job in jobs]
@@ -82,6 +84,8 @@ async def together(*jobs: Coroutine[Any, Any, Any]) -> None:
 
 def run_until_stopped(job: Coroutine[Any, Any, Any]) -> None:
     """Ctrl-C and SIGTERM cancel the job, which gives it time to clean up."""
+    import asyncio
+
     from threadpoolctl import threadpool_limits
 
     async def main() -> None:
@@ -92,7 +96,10 @@ def run_until_stopped(job: Coroutine[Any, Any, Any]) -> None:
         with contextlib.suppress(asyncio.CancelledError):
             await task
 
-    # Samples that arrive while the planner's thread runs would otherwise wait 5 ms for their turn.
+    # A full collection of all that the libraries hold would stop the loop for a tenth of a second.
+    gc.freeze()
+    gc.set_threshold(10_000)
+    # Samples that arrive while a planner's thread runs would otherwise wait 5 ms for their turn.
     sys.setswitchinterval(0.0005)
     # aiomqtt needs a selector loop, which is not the default on Windows.
     with threadpool_limits(1), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

@@ -31,7 +31,7 @@ class Probe(Enum):
     OFF = "probing is off, so enable it or move the actuator"
     FUTILE = "no probe within the limits can rule out every fault; `probeloop check` names the pairs"
     INHIBITED = "the device inhibits probing"
-    IGNORED = "no probe shows in the samples: the device ignores the plans, loses them, or is at its limits"
+    IGNORED = "no probe shows in the samples: plans are late or lost, or the device ignores them or is at its limits"
 
 
 _SENSOR_FAULTS = {

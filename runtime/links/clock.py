@@ -15,7 +15,7 @@ from .supervisor import Supervisor
 _LOG = logging.getLogger("probeloop")
 _TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
 _RIVAL_MEMORY = 4.0  # seconds
-_FLEET, _GATHERING = 10, 0.01  # assets; seconds
+_FLEET, _GATHERING = 10, 0.025  # assets; seconds
 
 
 async def keep_time(supervisor: Supervisor) -> None:
@@ -56,7 +56,7 @@ def _gathering(supervisor: Supervisor) -> float:
     if len(supervisor.assets) < _FLEET:
         return 0.0
     monitors = (asset.monitor for asset in supervisor.assets.values())
-    return min(_GATHERING, min(monitor.lead * monitor.config.plant.sample_time for monitor in monitors) / 10)
+    return min(_GATHERING, min(monitor.lead * monitor.config.plant.sample_time for monitor in monitors) / 6)
 
 
 def _review(supervisor: Supervisor, elapsed: float) -> None:

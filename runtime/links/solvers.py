@@ -5,6 +5,7 @@ import concurrent.futures
 import time
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ..config import Config
 from ..task import PlanTask
@@ -15,6 +16,13 @@ from .load import Load
 _PATIENCE = 0.005  # seconds
 _MOST_SLOW = 4  # for one configuration, whose further solves would be as slow
 _MOST_THREADS = 256
+_FRESH = 0.05  # seconds for which any task may wait
+
+
+class _Request(NamedTuple):
+    task: PlanTask
+    since: float  # when its asset began to wait
+    until: float  # after this its plan would come late, so the asset waits for its next samples
 
 
 class Solvers:
@@ -29,13 +37,15 @@ class Solvers:
         """`guard` makes each call from the event loop."""
         self._load, self._guard, self._solved = load, guard, solved
         self._threads = concurrent.futures.ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="planner")
-        self._waiting: dict[Asset, PlanTask] = {}
+        self._waiting: dict[Asset, _Request] = {}
         self._slow: Counter[Config] = Counter()
         self._next: asyncio.Handle | None = None
 
     def ask(self, asset: Asset, task: PlanTask) -> None:
         """A task from newer samples takes the place of the one that waits."""
-        self._waiting[asset] = task
+        now, lead = time.monotonic(), asset.monitor.lead * asset.monitor.config.plant.sample_time
+        since = self._waiting[asset].since if asset in self._waiting else now
+        self._waiting[asset] = _Request(task, since, now + max(lead / 3, _FRESH))
         self._schedule()
 
     def withdraw(self, asset: Asset) -> None:
@@ -51,12 +61,16 @@ class Solvers:
 
     def _solve_next(self) -> None:
         self._next = None
-        free = (asset for asset in self._waiting if self._slow[asset.monitor.config] < _MOST_SLOW)
-        if (asset := next(free, None)) is None:
+        now = time.monotonic()
+        fresh = (asset for asset, request in self._waiting.items() if request.until > now)
+        if not (
+            asset := next((each for each in fresh if self._slow[each.monitor.config] < _MOST_SLOW), None)
+        ):
             return
-        began, task = time.perf_counter(), self._waiting.pop(asset)
+        task, since, _ = self._waiting.pop(asset)
         solve = self._threads.submit(task.solve)
         if concurrent.futures.wait([solve], _PATIENCE).done:
+            self._load.waited("planner", now - since)
             self._solved(asset, task)
         else:
             asset.solving = True
@@ -64,7 +78,7 @@ class Solvers:
             asyncio.wrap_future(solve).add_done_callback(
                 lambda _: self._guard(lambda: self._ended(asset, task))
             )
-        self._load.busy += time.perf_counter() - began
+        self._load.spare += time.monotonic() - now
         self._schedule()
 
     def _ended(self, asset: Asset, task: PlanTask) -> None:

@@ -85,7 +85,7 @@ class Turns:
         queue = self._queues[name]
         while True:
             work, size, came = queue.jobs[0]
-            self._load.queued(time.monotonic() - came)
+            self._load.waited("turn", time.monotonic() - came)
             yield from work
             queue.jobs.popleft()
             queue.size -= size

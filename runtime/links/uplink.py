@@ -169,7 +169,7 @@ class Uplink:
             if client := self._outbox.client:
                 client.caught_up = time.monotonic() - lag
             if self._carries_samples:
-                supervisor.load.waited(lag)
+                supervisor.load.waited("network", lag)
         elif beat.enabled and asset.monitor.enabled:
             if not asset.rival:
                 supervisor.counters["rivals"] += 1

@@ -205,7 +205,7 @@ def test_a_device_that_ignores_the_plans_is_reported(pitch, says_so):
     for _ in range(50):
         samples = loop.produce(10)
         loop.monitor.feed(samples if says_so else Samples(samples.seq, samples.u, samples.y))
-    assert loop.monitor.status.state == "unverified" and "ignores the plans" in loop.monitor.status.reason
+    assert loop.monitor.status.state == "unverified" and "ignores them" in loop.monitor.status.reason
     assert loop.run(300, is_healthy)
 
 

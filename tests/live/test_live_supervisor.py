@@ -174,7 +174,7 @@ def test_overload_needs_two_bad_seconds_and_ends_more_slowly_each_time():
     load, history = Load(), ""
     for busy in "90" + "9900000" + "99000000":
         load.busy = int(busy) / 10
-        load.waited(0.0)
+        load.waited("network", 0.0)
         load.review(1.0)
         history += "x" if load.overloaded else "."
     assert history == ".." + ".xxx..." + ".xxxxxx."

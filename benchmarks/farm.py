@@ -1,0 +1,126 @@
+"""Many simulated actuators in real time, in closed loop through a broker. Three share each connection.
+
+It has its own plants, devices and MQTT packets, in arrays, because it must keep ahead of the monitor.
+"""
+
+import selectors
+import socket
+import time
+from collections import defaultdict
+
+import msgspec
+import numpy as np
+
+from probeloop.runtime import Config, Plan, Samples, Status
+from probeloop.runtime.links.wire import Packets, plain_message, plain_packet
+
+BLOCK, BLADES = 10, 3
+_RING = 4096  # samples of plan that a device holds
+
+
+def connect(port: int, topics: list[str]) -> socket.socket:
+    """A clean session without a keepalive, subscribed at QoS 0."""
+    link = socket.create_connection(("127.0.0.1", port))
+    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    link.sendall(b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00")
+    link.recv(4)
+    for topic in topics:
+        link.sendall(b"\x82%c\x00\x01\x00%c%b\x00" % (len(topic) + 5, len(topic), topic.encode()))
+    return link
+
+
+class Farm:
+    """The turbines send in `phases` groups, spread over a block's time. The first blade of each gets a fault."""
+
+    def __init__(self, config: Config, port: int, seconds: float, phases: int, command: float) -> None:
+        self.names, self._config, self._command = list(config.mqtt.assets), config, command
+        self._numbers = {name: number for number, name in enumerate(self.names)}
+        count, self._random = len(self.names), np.random.default_rng(0)
+        self._step, self._blocks = config.plant.sample_time, round(seconds / config.plant.sample_time / BLOCK)
+        self._phases, self._phase = phases, np.arange(count) // BLADES % phases
+        self._state, self._plans = np.tile([command, 0.0], (count, 1)), np.zeros((count, _RING))
+        self._probe, self._done = np.zeros(count), np.zeros(count, dtype=int)
+        self._offset = config.models[0].offset_sd * self._random.standard_normal(count)
+        self.fault = np.where(np.arange(count) % BLADES, 0, 1 + np.arange(count) // BLADES % 2)
+        self.onset = self._random.integers(5 / self._step, max(seconds - 20, 6) / self._step, count)
+        self.statuses: dict[str, list[Status]] = defaultdict(list)
+        self.slack: list[float] = []  # for each plan, the seconds from its arrival to its first sample
+        self.tape: list[tuple[str, bytes]] = []  # the first minute's messages
+        self.sent, self.travel = 0, 0.0
+        self._selector = selectors.DefaultSelector()
+        self._links = [
+            connect(port, [f"probeloop/{name}/plan" for name in self.names[first : first + BLADES]])
+            for first in range(0, count, BLADES)
+        ]
+        for link in [*self._links, connect(port, ["probeloop/+/status"])]:
+            self._selector.register(link, selectors.EVENT_READ, Packets())
+
+    def run(self) -> None:
+        self._began, tick = time.monotonic() + 0.2, BLOCK * self._step / self._phases
+        groups = [np.flatnonzero(self._phase == phase) for phase in range(self._phases)]
+        for turn in range(self._blocks * self._phases):
+            self._listen(self._began + (BLOCK - 1) * self._step + turn * tick)
+            if len(group := groups[turn % self._phases]):
+                self._send(group, turn // self._phases * BLOCK)
+        self._listen(time.monotonic() + 1)
+        for key in list(self._selector.get_map().values()):
+            key.fileobj.close()
+
+    def _send(self, group: np.ndarray, seq: int) -> None:
+        probes, y = self._advance(group, seq)
+        rows = zip(
+            group.tolist(), (probes + self._command).tolist(), y.tolist(), probes.tolist(), strict=True
+        )
+        for number, *signals in rows:
+            topic, payload = (
+                f"probeloop/{self.names[number]}/samples",
+                msgspec.json.encode(Samples(seq, *signals)),
+            )
+            self._links[number // BLADES].sendall(plain_packet(topic, payload))
+            if seq * self._step < 60:
+                self.tape.append((topic, payload))
+        self._done[group] = seq + BLOCK
+        self.sent += BLOCK * len(group)
+
+    def _advance(self, group: np.ndarray, seq: int) -> tuple[np.ndarray, np.ndarray]:
+        """The probes that the devices apply and the measurements, each (assets, samples)."""
+        models, limits, places = self._config.models, self._config.limits, (seq + np.arange(BLOCK)) % _RING
+        moves = np.array([np.hstack([model.a, model.b, model.state_noise]) for model in models])
+        probes, y = self._plans[group[:, None], places], np.empty((len(group), BLOCK))
+        self._plans[group[:, None], places] = 0.0
+        noise = self._random.standard_normal((BLOCK, len(group), models[0].state_noise.shape[1]))
+        state, last = self._state[group], self._probe[group]
+        for k in range(BLOCK):
+            change = np.clip(probes[:, k] - last, -limits.step, limits.step)
+            last = probes[:, k] = np.clip(last + change, -limits.amplitude, limits.amplitude)
+            y[:, k] = state[:, 0] + noise[k] @ models[0].output_noise[0]
+            move = moves[self.fault[group] * (seq + k >= self.onset[group])]
+            state = np.einsum("aij,aj->ai", move, np.column_stack([state, last + self._command, noise[k]]))
+        self.travel += np.abs(np.diff(probes, prepend=self._probe[group, None])).sum()
+        self._state[group], self._probe[group] = state, last
+        return probes, y + self._offset[group, None]
+
+    def _listen(self, until: float) -> None:
+        while True:
+            for key, _ in self._selector.select(max(until - time.monotonic(), 0)):
+                for packet in key.data.feed(key.fileobj.recv(1 << 18)):
+                    if message := plain_message(packet):
+                        self._receive(*message[:2])
+            if time.monotonic() >= until:
+                return
+
+    def _receive(self, topic: str, payload: bytes) -> None:
+        _, name, kind = topic.split("/")
+        if kind == "status":
+            return self.statuses[name].append(msgspec.json.decode(payload, type=Status))
+        plan, number = msgspec.json.decode(payload, type=Plan), self._numbers[name]
+        begins = self._began + (plan.seq + BLOCK * self._phase[number] / self._phases) * self._step
+        self.slack.append(slack := begins - time.monotonic())
+        first = max(plan.seq + max(int(np.ceil(-slack / self._step)), 0), self._done[number])
+        values = np.zeros(_RING - (first - self._done[number]))
+        wanted = plan.values[first - plan.seq :][: len(values)]
+        values[: len(wanted)] = wanted
+        split = min(_RING - first % _RING, len(values))
+        self._plans[number, first % _RING :][:split], self._plans[number, : len(values) - split] = np.split(
+            values, [split]
+        )

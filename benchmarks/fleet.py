@@ -1,0 +1,168 @@
+"""A wind farm through Mosquitto and one `probeloop run`, which has one core to itself.
+
+Each actuator sends 100 samples a second in blocks of ten, and is probed with `detect_within = 10`.
+The baseline is the first minute's messages through one bare `Monitor.feed` each, without link or journal.
+"""
+
+import json
+import os
+import time
+import urllib.request
+from collections import Counter
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from bench import main, sized  # isort: skip
+import numpy as np
+from farm import BLOCK, Farm, connect
+from link_parts import monitor, site
+
+from probeloop.runtime import Config, Monitor, Samples, load_config
+from probeloop.runtime.links.broker import free_port
+from probeloop.runtime.links.wire import plain_packet
+from probeloop.runtime.messages import decode
+
+CORES = sorted(os.sched_getaffinity(0))
+LATE = 0.001  # the share of late plans that a fleet may have
+# What `probeloop init` adds to the pitch bench.
+REAL = {
+    "plant": {"input_range": [-2.0, 90.0], "input_rate": 8.0},
+    "noise": {"offset_sd": 0.1},
+    "each_model": {"tolerance": 0.1},
+}
+
+
+class Result(NamedTuple):
+    cores: float
+    holds: bool
+    farm: Farm
+
+
+def names(assets: int) -> list[str]:
+    return [f"t{number // 3}-blade{number % 3 + 1}" for number in range(assets)]
+
+
+def run(assets: int, seconds: int, phases: int = 10, **changes: Any) -> Result:
+    os.sched_setaffinity(0, CORES[1:] or CORES)
+    with site() as place:
+        port = free_port()
+        path = place.config(mqtt={"assets": names(assets)}, probe={"detect_within": 10.0}, **changes)
+        config = load_config(path)
+        with monitor(path, "--metrics", port, core=CORES[0]) as process:
+            farm = Farm(config, place.port, seconds, phases, command=10.0 if changes else 0.0)
+            before = sum(process.cpu_times()[:2])
+            farm.run()
+            cores, totals = (sum(process.cpu_times()[:2]) - before) / seconds, metrics(port)
+            peak = peak_megabytes(process.pid)
+    os.sched_setaffinity(0, CORES)
+    cost, lost = cores * seconds * BLOCK / farm.sent, farm.sent - totals["samples"]
+    late = sum(slack < 0 for slack in farm.slack) + totals["late_plans"]
+    share = late / (len(farm.slack) + totals["late_plans"])
+    print(
+        f"{assets} assets for {seconds} s: {cores:.3f} cores, {peak:.0f} MB; {1e6 * cost:.0f} µs a message, "
+        f"{cost / bare(config, farm):.2f} × the bare monitor\n  {lost} of {farm.sent} samples lost; {late} of "
+        f"{len(farm.slack)} plans late ({share:.3%}), 99.9% with {1e3 * np.quantile(farm.slack, LATE):.0f} ms to spare; "
+        f"{totals['overloads']} overloads; travel {farm.travel / assets / seconds:.3f}°/s",
+        flush=True,
+    )
+    return Result(cores, score(config, farm) and not lost and share < LATE and not totals["overloads"], farm)
+
+
+def score(config: Config, farm: Farm) -> bool:
+    """Whether each fault ends with its name, and nothing else raised an alarm."""
+    delays, named, false = [], 0, 0
+    for name, fault, onset in zip(farm.names, farm.fault, farm.onset, strict=True):
+        statuses = [status for status in farm.statuses[name] if status.state != "stale"]
+        alarms = [status.seq for status in statuses if status.state in ("fault", "unknown")]
+        false += bool(alarms) and (not fault or alarms[0] < onset)
+        if fault and alarms:
+            delays.append((alarms[0] - onset) * config.plant.sample_time)
+            named += statuses[-1].model == config.models[fault].name
+    median, p95 = np.percentile(delays or [np.nan], [50, 95])
+    faults = np.count_nonzero(farm.fault)
+    print(f"  {named} of {faults} faults named, found after {median:.1f} / {p95:.1f} s; {false} false alarms")
+    return named == faults and not false
+
+
+def bare(config: Config, farm: Farm) -> float:
+    """Seconds of CPU for a message."""
+    monitors = {f"probeloop/{name}/samples": Monitor(config) for name in farm.names[:12]}
+    tape, before = [entry for entry in farm.tape if entry[0] in monitors], time.process_time()
+    for topic, payload in tape:
+        monitors[topic].feed(decode(payload, Samples))
+    return (time.process_time() - before) / len(tape)
+
+
+def metrics(port: int) -> Counter[str]:
+    """Each counter, summed over the assets."""
+    totals, direct = Counter[str](), urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(f"http://127.0.0.1:{port}/metrics") as answer:
+        for line in answer.read().decode().splitlines():
+            if "_total" in line and not line.startswith("#"):
+                totals[line.partition("_total")[0].removeprefix("probeloop_")] += int(float(line.split()[-1]))
+    return totals
+
+
+def peak_megabytes(pid: int) -> float:
+    with open(f"/proc/{pid}/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1.024e-3
+
+
+def decisions(farm: Farm, shards: int) -> dict[str, list[Any]]:
+    """Each asset's windows and statuses, when the farm's tape is sent again at its own pace."""
+    with site() as place, ExitStack() as stack:
+        path = place.config(
+            mqtt={"assets": farm.names}, probe={"detect_within": 10.0}, service={"stale_after": 600}
+        )
+        outputs = [place.folder / f"{index}.jsonl" for index in range(shards)]
+        for index, output in enumerate(outputs):
+            stack.enter_context(monitor(path, "--shard", f"{index}/{shards}", "--json", output=output))
+        with connect(place.port, []) as link:
+            for first in range(0, len(farm.tape), len(farm.names)):
+                link.sendall(
+                    b"".join(plain_packet(*entry) for entry in farm.tape[first : first + len(farm.names)])
+                )
+                time.sleep(0.1)
+            time.sleep(3)
+        found: dict[str, list[Any]] = {name: [] for name in farm.names}
+        for line in "".join(output.read_text() for output in outputs).splitlines():
+            message = json.loads(line) | {"time": None}
+            found[message["asset"]].append(message)
+    return found
+
+
+def ten_minutes() -> None:
+    """300 actuators for ten minutes; then its first minute through one shard and through two."""
+    farm = run(sized(300, 30), sized(600, 26)).farm
+    farm.tape = farm.tape[: sized(len(farm.tape), 1500)]
+    one, two = decisions(farm, 1), decisions(farm, 2)
+    same = sum(one[name] == two[name] for name in one)
+    print(
+        f"  two shards decide as one for {same} of {len(one)} assets, {sum(map(len, one.values()))} messages"
+    )
+
+
+def growth() -> None:
+    """The cost from 30 to 300 actuators."""
+    sizes = (30, 100, 200, 300)[: sized(4, 2)]
+    cores = [run(assets, sized(60, 8)).cores for assets in sizes]
+    slope, base = np.polyfit(sizes, cores, 1)
+    off = np.abs(base + slope * np.array(sizes) - cores).max()
+    print(f"{base:.3f} cores + {100 * slope:.3f} for each 100 assets, to within {off:.3f}")
+
+
+def largest() -> None:
+    """Ever more actuators, until samples are lost, 0.1% of plans are late, or a fault is not named."""
+    assets = 300
+    while run(assets := assets + 90, sized(90, 5)).holds:
+        pass
+
+
+def harder() -> None:
+    """All devices send at the same instant; then the models have tolerances, an offset and limits."""
+    run(sized(300, 30), sized(90, 8), phases=1)
+    run(sized(300, 30), sized(90, 8), **REAL)
+
+
+if __name__ == "__main__":
+    main(ten_minutes, growth, largest, harder)
