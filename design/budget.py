@@ -12,8 +12,8 @@ from ..models.model import Array, Model, ModelError, observability
 from .offline.line import Parabolas
 
 _FADED = 1e-10  # of a response's start; what is left after that is far below `_LEVEL`'s margin
-_LONGEST = 20_000
-_LEVEL = 1 - 2e-6
+_LONGEST = 20_000  # samples
+_LEVEL = 1 - 2e-6  # of a squared limit, to stay clear of rounding
 
 
 class Budget:
@@ -85,7 +85,7 @@ def _windows(products: Array, span: int) -> Array:
 
 def _ring_down(model: Model) -> int:
     slowest = np.abs(np.linalg.eigvals(model.a)).max(initial=1e-3)
-    if slowest**_LONGEST > _FADED if slowest < 1 else True:
+    if min(slowest, 1.0) ** _LONGEST > _FADED:
         raise ModelError(
             f"the response of {model.name!r} does not die away within {_LONGEST} samples, so no plan can "
             "promise `output_norm` or `output_amplitude`; limit the input instead, or model the closed loop"

@@ -21,17 +21,19 @@ from .offline.comparison import Comparison
 from .offline.errors import NoRoom
 from .offline.program import Program
 from .offline.rest import at_rest
+from .offline.sampling import Effort
 from .offline.signals import Limit, static
-from .offline.solvers import Effort, solve
+from .offline.solvers import solve
 from .onset import Onset
 from .planner import Planner
 from .survey import Survey
 from .terms import Lookahead, Outlook, Pair
 
 _SPARE = 0.98  # of a budget; the rest is for the samples and windows between those that are checked here
-_WINDOWS = 6
+_WINDOWS = 6  # in which a norm is checked
 _LONGEST = 300  # samples in the window of γ; only the margins' ratios matter
-_ROUNDS = ((2, 1), (1, 1))
+_ROUNDS = ((2, 1), (1, 1))  # (runners, steps) of the linearised steps
+_DRAWS = 200  # of Algorithm 1
 
 
 class Criterion(NamedTuple):
@@ -99,7 +101,7 @@ class CriterionPlanner(Planner):
     def _solve(self, program: Program, starts: Array) -> Array | None:
         try:
             if self._criterion.relaxation:
-                return solve(program, "relaxation", Effort(draws=200), bound=True).point
+                return solve(program, "relaxation", Effort(draws=_DRAWS), bound=True).point
             return Ascent(program).improve(starts, _ROUNDS, alike=1.0)
         except NoRoom:
             return None
@@ -130,25 +132,19 @@ class CriterionPlanner(Planner):
     def _responses(self) -> list[Array]:
         """Each limited signal's answer to each knot."""
         inputs, budget = len(self._limits.amplitude), self._criterion.budget
+        assert budget is not None
         shapes = np.kron(self._lookahead.basis[: self._times[-1], 1:], np.eye(inputs))
-        return (
-            [signal for signal, _ in budget.signals(shapes.reshape(self._times[-1], inputs, -1))]
-            if budget
-            else []
-        )
+        return [signal for signal, _ in budget.signals(shapes.reshape(self._times[-1], inputs, -1))]
 
     def _spending(self, budget: Budget, outlook: Outlook, retreat: Array, unit: Array) -> tuple[Limit, ...]:
         """The budget at some samples and windows. Each leaves room at least for the way back to zero."""
         length, past = int(self._times[-1]), outlook.past
         assert past is not None
-        fixed, back = (
-            budget.signals(np.concatenate([past, self._samples(outlook.start, 0 * retreat)])),
-            retreat.ravel(),
-        )
+        fixed = budget.signals(np.concatenate([past, self._samples(outlook.start, 0 * retreat)]))
         limits = []
         for (known, span), response in zip(fixed, self._responses, strict=True):
             rows = np.concatenate([response @ unit, known[:, len(past) :, :, None]], axis=3)
-            least = rows[..., -1] + response @ back
+            least = rows[..., -1] + response @ retreat.ravel()
             if not span:
                 checked = slice(None, 2 * length, (self.grid.spacing + 1) // 2)
                 room = np.maximum(_SPARE, np.abs(least[:, checked]) + 1e-3)

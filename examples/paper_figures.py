@@ -1,5 +1,6 @@
-"""The two figures of Cheong and Manchester's example: python examples/paper_figures.py [FOLDER]"""
+"""The two figures of Cheong and Manchester's example."""
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -21,20 +22,21 @@ EXAMPLE = {
 }
 
 
-def main(folder: Path) -> None:
+def main(folder: Path, *, force: bool) -> None:
     config = parse_config(EXAMPLE)
     problem = design_problem(config)
     for name, design in (("designed", problem.solve()), ("step", problem.evaluate(np.full(100, 1.5)))):
         path = folder / f"paper-{name}.png"
-        write_file(
-            path, picture(verdicts(config, problem, design, with_input=True)), force="--force" in sys.argv
-        )
+        write_file(path, picture(verdicts(config, problem, design, with_input=True)), force=force)
         rates = " and ".join(f"{chance:.1%}" for chance in design.selection.values())
         print(f"{path}: V = {design.discrimination:.7f}; σ̂ selects the true model in {rates} of tests")
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path(), help="default: here")
+    parser.add_argument("--force", action="store_true", help="replace existing pictures")
     try:
-        main(Path(next((word for word in sys.argv[1:] if word != "--force"), ".")))
+        main(**vars(parser.parse_args()))
     except InputError as error:
         sys.exit(f"error: {error}")

@@ -1,6 +1,7 @@
 """The plots, tables and page for a designed test signal."""
 
 import io
+import math
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,8 @@ from .figures import label, panels
 from .page import Table, render
 
 _MOST_SHOWN = 6  # true models in the histograms
+_NO_GAP = 1e-5
+_WIDE = 30  # the ratio of estimates from which their axis is logarithmic
 _METHODS = {
     "exact": "exact solution",
     "linearised": "linearised steps",
@@ -29,7 +32,7 @@ def conclusion(problem: Problem, design: Design) -> str:
     )
     if design.gap is None:
         return text + "It has no certificate, so a better input may exist."
-    if design.gap < 1e-5:
+    if design.gap < _NO_GAP:
         return text + (
             "No input costs less." if spec.minimised() else "No input within the limits has a larger V."
         )
@@ -39,10 +42,11 @@ def conclusion(problem: Problem, design: Design) -> str:
 
 
 def percent(share: float, *, up: bool = False) -> str:
-    """Rounded so as never to flatter."""
-    digits = 10_000 if 0.999 <= share < 1 - 1e-9 else 1000
-    rounded = np.ceil(share * digits) if up else min(np.floor(share * digits + 1e-6), digits - 0.1)
-    return f"{rounded / digits:.2%}".replace("0%", "%").replace(".0%", "%")
+    """Rounded so as never to flatter: down to a tenth, or near certainty a hundredth, and never to 100%."""
+    if up:
+        return f"{math.ceil(1000 * share) / 10:g}%"
+    steps = 100 if share >= 0.999 else 10
+    return f"{min(math.floor(100 * steps * share + 1e-6) / steps, 99.99):g}%"
 
 
 def tables(problem: Problem, design: Design) -> list[Table]:
@@ -120,7 +124,7 @@ def verdicts(
         axes[0].set_xlabel("time (s)")
     estimates = np.array([problem.simulate(design.input, name, runs=runs, seed=seed) for name in shown])
     low, high = estimates.min(), max(estimates.max(), problem.thresholds.max())
-    wide = high > 30 * low
+    wide = high > _WIDE * low
     bins = (np.geomspace if wide else np.linspace)(0.95 * low, 1.05 * high, 80)
     for true, each, panel in zip(shown, estimates, axes[with_input:], strict=True):
         for index, name in enumerate(problem.names):
@@ -173,11 +177,12 @@ def _draw_input(panel: Axes, config: Config, problem: Problem, design: Design, c
 
 def _draw_limit(panel: Axes, problem: Problem, name: str, channel: int) -> None:
     """Unless it is so far away that the signal would be flattened."""
-    if (
-        value := getattr(problem.specification, name)
-    ) is not None and name != problem.specification.minimised():
-        level = value[channel] if isinstance(value, tuple) else value
-        for sign in (1, -1) if level < 3 * np.abs(panel.get_ylim()).max() else ():
+    value = getattr(problem.specification, name)
+    if value is None or name == problem.specification.minimised():
+        return
+    level = value[channel] if isinstance(value, tuple) else value
+    if level < 3 * np.abs(panel.get_ylim()).max():
+        for sign in (1, -1):
             panel.axhline(sign * level, color="0.4", ls=":", lw=1)
 
 

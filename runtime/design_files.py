@@ -15,6 +15,7 @@ from .playback import column_name
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".mat", ".png")
+_PLAIN = ("discrimination", "cost", "bound", "gap", "guarantee", "rho", "rank", "draws", "method", "sizes")
 
 
 def targets(out: Path | None, stem: str) -> list[Path]:
@@ -30,18 +31,6 @@ def targets(out: Path | None, stem: str) -> list[Path]:
 def summary(problem: Problem, design: Design) -> dict[str, Any]:
     """Everything about a design, as plain values."""
     spec = problem.specification
-    scalars = (
-        "discrimination",
-        "cost",
-        "bound",
-        "gap",
-        "guarantee",
-        "rho",
-        "rank",
-        "draws",
-        "method",
-        "sizes",
-    )
     return {
         "schema": FORMAT_VERSION,
         "goal": spec.goal,
@@ -49,7 +38,7 @@ def summary(problem: Problem, design: Design) -> dict[str, Any]:
         "sample_time": problem.sample_time,
         "operating_point": problem.operating_point.tolist(),
         "input": (design.input[:, 0] if design.input.shape[1] == 1 else design.input).tolist(),
-        **{name: getattr(design, name) for name in scalars},
+        **{name: getattr(design, name) for name in _PLAIN},
         "pairs": problem.pairs,
         **{name: getattr(design, name).tolist() for name in ("gamma", "separation", "divergence")},
         "selection": design.selection,

@@ -12,6 +12,9 @@ from ..models.noise import per_channel
 from .config import Config
 
 
+_NO_LIMIT = 1e100  # the largest number that `[design]` takes
+
+
 def design_problem(config: Config) -> Problem:
     """The problem that `[design]` states. It also keeps the actuator's own limits, from `[plant]`.
 
@@ -24,7 +27,7 @@ def design_problem(config: Config) -> Problem:
     own = {"input_amplitude": _room(config), "input_rate": limits.input_step / sample_time}
     for name, most in own.items():
         if name != keys["cost"] and np.isfinite(most).any():
-            most = np.minimum(most, per_channel(name, keys[name] or 1e100, len(most)))
+            most = np.minimum(most, per_channel(name, keys[name] or _NO_LIMIT, len(most)))
             keys[name] = most.tolist() if len(most) > 1 else float(most[0])
     return Problem(config.models, alpha=config.decision.alpha, sigma_bar=config.decision.sigma_bar, **keys)
 
@@ -53,10 +56,8 @@ def remarks(config: Config, problem: Problem, design: Design) -> list[str]:
             f"`{spec.cost}` is the cost, so its value is only a scale: "
             f"the input needs {design.sizes[spec.cost]:.3g} times as much"
         )
-    if (
-        spec.input_rate is not None
-        and (np.abs(design.input[-1]) > np.multiply(spec.input_rate, problem.sample_time)).any()
-    ):
+    last_rate = np.abs(design.input[-1]) / problem.sample_time
+    if spec.input_rate is not None and (last_rate > spec.input_rate).any():
         found.append("the input ends away from zero; ramp it back within `input_rate` after the test")
     if problem.operating_point.any():
         found.append(f"add the input to the operating point, {problem.operating_point.tolist()}")

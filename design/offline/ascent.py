@@ -22,10 +22,13 @@ _ROUNDS = ((8, 2), (3, 3), (1, 60))
 _WIDE_ROUNDS = ((30, 3), (8, 5), (2, 60))
 _SHORT_ROUNDS = ((48, 2), (12, 4), (4, 100))
 _NEIGHBOUR_ROUNDS = ((16, 2), (3, 100))
-_SHORT = 24
+_SHORT = 24  # variables
+_RANDOM_STARTS = 60
 _SETTLED = 2e-5  # relative gain of a step
-_MOMENTUM = 0.8
+_MOMENTUM = 0.8  # the share of the last step by which the next tangent lies ahead
 _MERGED = 0.25  # relative distance
+# The cosine from which two starts count as one: usually, for each kind of round, and if too few are left.
+_ALIKE, _SHORT_ALIKE, _NEIGHBOUR_ALIKE, _LAST_ALIKE = 0.9, 0.7, 0.999, 0.97
 
 
 @dataclass(eq=False)
@@ -47,17 +50,17 @@ class Ascent:
         if not len(program.gain):
             point = smallest(program.costs, program.limits, program.variables)
             return self.improve((self._anchor if point is None else point)[:, None], ((1, 0),))
-        found = directions(program, np.random.default_rng(seed), 60)
+        found = directions(program, np.random.default_rng(seed), _RANDOM_STARTS)
         if program.variables > _SHORT:
             return self.improve(self._anchor[:, None] + found, _WIDE_ROUNDS if wide else _ROUNDS)
-        best = self.improve(self._anchor[:, None] + found, _SHORT_ROUNDS, alike=0.7)
+        best = self.improve(self._anchor[:, None] + found, _SHORT_ROUNDS, alike=_SHORT_ALIKE)
         # A neighbouring optimum often differs in the sign of one stretch, which no tangent can see.
         index, ends = np.arange(program.variables)[:, None], np.triu_indices(program.variables + 1)
         signs = np.where((ends[0] <= index) & (index < ends[1]), -1.0, 1.0)
-        return self.improve(best[:, None] * signs, _NEIGHBOUR_ROUNDS, alike=0.999)
+        return self.improve(best[:, None] * signs, _NEIGHBOUR_ROUNDS, alike=_NEIGHBOUR_ALIKE)
 
     def improve(
-        self, starts: Array, rounds: tuple[tuple[int, int], ...] = _ROUNDS, alike: float = 0.9
+        self, starts: Array, rounds: tuple[tuple[int, int], ...] = _ROUNDS, alike: float = _ALIKE
     ) -> Array:
         """The best point reached from these columns, which need not be feasible."""
         points, merits = search(self._program, self._anchor, starts - self._anchor[:, None])
@@ -96,7 +99,6 @@ class Ascent:
         point = self._stepper.step(*tangents)
         if point is None and program.costs and program.limits and runner.merit < 0:
             point = self._climber.step(*tangents)
-        gained = 0.0
         if point is not None:
             points, merits = search(program, self._anchor, (point - self._anchor)[:, None])
             gained = merits[0] - runner.merit
@@ -105,6 +107,7 @@ class Ascent:
                 return
             if gained > 0:
                 runner.point, runner.merit = points[:, 0], merits[0]
+        # The momentum may be what failed, so only a step without it settles the runner.
         runner.settled, runner.previous = runner.previous is None, None
 
 
@@ -128,7 +131,7 @@ def _distinct(points: Array, merits: Array, count: int, alike: float) -> list[in
     unit = points / (np.linalg.norm(points, axis=0) + 1e-300)
     chosen: list[int] = []
     order = sorted(range(len(merits)), key=lambda index: -_rounded(merits[index]))
-    for most, index in itertools.product((alike, 0.97), order):
+    for most, index in itertools.product((alike, _LAST_ALIKE), order):
         if index not in chosen and (np.abs(unit[:, index] @ unit[:, chosen]) < most).all():
             chosen.append(index)
             if len(chosen) >= count:

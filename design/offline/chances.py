@@ -17,7 +17,7 @@ from .quadratic import below_zero
 
 Test = Literal["chi_squared", "selection"]
 
-_NUMBERS = 4_000_000  # random numbers for the overlap
+_NUMBERS, _MOST_DRAWS = 4_000_000, 50_000  # random numbers for the overlap, and the tests that they make
 _NEGLIGIBLE = 1e-3  # of the probability of an error
 
 
@@ -60,7 +60,7 @@ class Chances:
     @cached_property
     def _noise(self) -> Array:
         rows = self._comparison.gain.shape[1]
-        return np.random.default_rng(0).standard_normal((rows, min(_NUMBERS // rows, 50_000)))
+        return np.random.default_rng(0).standard_normal((rows, min(_NUMBERS // rows, _MOST_DRAWS)))
 
     def _sampled(self, true: int, u: Array, test: Test) -> Array:
         """Which ways each draw goes wrong, (models, draws). The part of |z|² without u is computed once."""

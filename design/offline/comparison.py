@@ -16,7 +16,9 @@ from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
 from ...models.lifting import lift
-from ...models.model import Array, Model, with_offsets
+from ...models.model import Array, Model, triangular, with_offsets
+
+_WELL_CONDITIONED = 1e-7  # the least ratio of squared singular values that the symmetric route resolves
 
 
 class Comparison:
@@ -67,19 +69,15 @@ def _moments(model: Model, horizon: int) -> tuple[Array, Array, Array]:
     """G, c and L."""
     model = with_offsets(model)
     lifted = lift(model, horizon)
-    sources = np.hstack([lifted.free @ model.initial_factor, lifted.noise])
-    factor = np.asarray(np.linalg.qr(sources.T, mode="r")).T
-    return (
-        lifted.forced,
-        lifted.free @ model.initial_mean + lifted.constant,
-        factor * np.sign(np.diag(factor)),
-    )
+    factor = triangular(np.hstack([lifted.free @ model.initial_factor, lifted.noise]))
+    free = lifted.free @ model.initial_mean + lifted.constant
+    return lifted.forced, free, factor * np.sign(np.diag(factor))
 
 
 def _principal(matrix: Array) -> tuple[Array, Array]:
     """The left singular vectors and values; by the quicker symmetric route where that is accurate."""
     squares, basis = np.linalg.eigh(matrix @ matrix.T)
-    if squares[0] > 1e-7 * squares[-1]:
+    if squares[0] > _WELL_CONDITIONED * squares[-1]:
         return basis, np.sqrt(squares)
     return np.linalg.svd(matrix)[:2]
 

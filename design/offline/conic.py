@@ -16,6 +16,7 @@ from .program import Program, largest
 from .signals import Limit, Sparse
 
 _SLACK = 1e-6  # more than the solver's error
+_WELL_WITHIN = 0.999  # of a limit
 _CLARABEL: Any = clarabel  # a compiled module without stubs
 
 
@@ -109,7 +110,7 @@ def smallest(costs: tuple[Limit, ...], limits: tuple[Limit, ...], variables: int
 def anchor(program: Program) -> Array:
     """A point well within the limits: zero, unless the free response needs holding back."""
     zero = np.zeros(program.variables)
-    if largest(program.limits, zero[:, None])[0] < 0.999:
+    if largest(program.limits, zero[:, None])[0] < _WELL_WITHIN:
         return zero
     point = smallest(program.limits, (), program.variables)
     for each in (point, zero):

@@ -21,21 +21,25 @@ _GOOD_ENOUGH = 0.1  # a gap that is not worth another solve
 _ROUNDS = 5
 _MOST_ENTRIES = 2.1e6  # in one round's cuts
 _MOST_ROWS = 400
+_BINDING = 1e-7  # a cut with a smaller multiplier is dropped
+_VIOLATED = 1.02  # of a triangle's limit
 
 
 def tighten(program: Program, forms: Forms, relaxed: Relaxed, value: float) -> float:
     """A bound at least as good as `relaxed`'s. `value` is the best objective that is known."""
     bound, count = relaxed.bound, int(_MOST_ENTRIES / forms.size**2)
+    if not 0 < bound < np.inf:
+        return bound
     on_cost = _rows(program.costs, forms) / np.sqrt(forms.level)
     on_limits = np.vstack([np.eye(forms.size)[-1], _rows(program.limits, forms)])
-    for _ in range(_ROUNDS if 0 < bound < np.inf else 0):
+    for _ in range(_ROUNDS):
         if gap(value, bound) < _GOOD_ENOUGH:
             break
         cuts = _violated(on_cost, relaxed.factor / np.sqrt(bound / forms.level), count)
         role = COST_CUT if cuts else LIMIT_CUT
         if not (cuts := cuts or _violated(on_limits, relaxed.factor, count)):
             break
-        kept = (forms.role < LIMIT_CUT) | (relaxed.multipliers > 1e-7)
+        kept = (forms.role < LIMIT_CUT) | (relaxed.multipliers > _BINDING)
         forms = replace(
             forms,
             matrices=sparse.vstack([forms.matrices[kept], sparse.csr_matrix(np.array(cuts))], "csr"),
@@ -58,9 +62,8 @@ def _rows(limits: tuple[Limit, ...], forms: Forms) -> Array:
 
 def _violated(rows: Array, factor: Array, count: int) -> list[Array]:
     """For each of the rows nearest their limit, the form of the triangle that it violates most."""
-    rows = rows[
-        np.sort(np.argsort(-np.square(rows @ factor).sum(axis=1).round(2), kind="stable")[:_MOST_ROWS])
-    ]
+    use = np.square(rows @ factor).sum(axis=1).round(2)
+    rows = rows[np.sort(np.argsort(-use, kind="stable")[:_MOST_ROWS])]
     moments = rows @ factor @ (rows @ factor).T
     np.fill_diagonal(moments, 0)
     found = {}
@@ -70,7 +73,7 @@ def _violated(rows: Array, factor: Array, count: int) -> list[Array]:
             excess[i], excess[:, i] = 0, 0
             np.fill_diagonal(excess, 0)
             j, k = np.unravel_index(excess.argmax(), excess.shape)
-            if excess[j, k] > 1.02:
+            if excess[j, k] > _VIOLATED:
                 first = -np.sign(own[j] + sign * own[k]) * rows[i]
                 found[frozenset((i, j, k))] = excess[j, k], first, rows[j], sign * rows[k]
     worst = sorted(found.values(), key=lambda cut: -cut[0])[:count]

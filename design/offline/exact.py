@@ -15,7 +15,7 @@ from .line import INSIDE
 from .program import Program, Solution, largest, upright
 from .signals import Signal
 
-_ELLIPSOIDS = ("input_norm", "lqr")
+ELLIPSOIDS = ("input_norm", "lqr")
 _HARD = 1e-13  # of max h: a λ nearer to it than this is the hard case
 
 
@@ -24,7 +24,7 @@ def solve_exactly(program: Program) -> Solution | None:
     if len(program.gain) != 1 or len(program.costs) > 1 or not program.gain.any():
         return None
     for limit in program.costs or program.limits:
-        if limit.name in _ELLIPSOIDS and (solution := _solve(program, limit.signal)):
+        if limit.name in ELLIPSOIDS and (solution := _solve(program, limit.signal)):
             others = tuple(other for other in program.limits if other is not limit)
             if largest(others, solution.point[:, None])[0] <= 1 - INSIDE:
                 return solution

@@ -12,6 +12,7 @@ from .signals import Sparse
 
 _MOST_VARIABLES = 300
 _MOST_ENTRIES = 12e6  # in all forms together; CVXPY and SCS need about 100 bytes for each
+_UNSEEN = 1e-11  # of the strongest direction
 TERM, LIMIT, COST, LIMIT_CUT, COST_CUT = range(5)
 
 
@@ -106,5 +107,5 @@ def _basis(program: Program, scales: list[float], typical: Array) -> Array:
         for limit, scale in zip(program.sized, scales, strict=True)
     ]
     _, strength, vectors = np.linalg.svd(np.vstack(rows), full_matrices=False)
-    seen = strength > 1e-11 * strength[0]  # such as the last input, which no output shows
+    seen = strength > _UNSEEN * strength[0]  # such as the last input, which no output shows
     return vectors[seen].T / strength[seen]

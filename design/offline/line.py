@@ -13,6 +13,7 @@ from .signals import Limit
 
 INSIDE = 1e-9  # stay clear of each constraint by more than rounding can add
 _GRID = np.linspace(0, 1, 17)[:, None]
+_HALVINGS = 40
 
 
 class Parabolas(NamedTuple):
@@ -84,7 +85,9 @@ def _lowest(costs: Parabolas) -> Array:
     """Where the largest parabola is least, by bisection on its slope."""
     vertex = np.nan_to_num(-costs.cross / costs.square, posinf=0, neginf=0)
     low, high, each = vertex.min(axis=0), vertex.max(axis=0), np.arange(vertex.shape[1])
-    for _ in range(40 if (low < high).any() else 0):
+    if not (low < high).any():
+        return low
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         rising = vertex[costs.at(middle[None])[0].argmax(axis=0), each] < middle
         low, high = np.where(rising, low, middle), np.where(rising, middle, high)

@@ -23,9 +23,9 @@ def remedy(program: Program, cheapest: Callable[[Program], Array], values: Mappi
             return None
         if largest(limits, point)[0] <= 1:
             return None
-        sizes = {limit.name: limit.size(point)[0] for limit in limits}
+        sizes = {limit.name: limit.stated_size(limit.size(point)[0]) for limit in limits}
         return " and ".join(
-            f"`{name}` from {_shown(values[name])} to {_shown(values[name], size ** (1 + (name == 'lqr')))}"
+            f"`{name}` from {_shown(values[name])} to {_shown(values[name], size)}"
             for name, size in sizes.items()
             if size > 1
         )

@@ -1,7 +1,6 @@
 """A design problem in the user's units: from models and keys to a program, and from its solution to a `Design`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +15,7 @@ from .comparison import Comparison
 from .conic import smallest
 from .costs import make_limit
 from .errors import DesignError, NoRoom, OutOfReach
+from .exact import ELLIPSOIDS
 from .forms import require_tractable
 from .obstacles import remedy
 from .program import Program, Solution, largest
@@ -69,11 +69,7 @@ class Problem:
         if method not in ("auto", "relaxation") or seed < 0 or draws < 1 or not 0 <= stop_gap < 1:
             raise DesignError('use method "auto" or "relaxation", seed ≥ 0, draws ≥ 1 and 0 ≤ stop_gap < 1')
         spec, effort = self.specification, Effort(seed, draws, stop_gap)
-        one_term = len(self.names) == 2 or spec.measure == "average"
-        may_be_exact = one_term and {"input_norm", "lqr"} & (
-            {spec.minimised()} if spec.cost else {*self._values}
-        )
-        if method == "relaxation" or (bound and not may_be_exact):
+        if method == "relaxation" or (bound and not self._may_be_exact()):
             require_tractable(spec.horizon * len(self.operating_point))
         self._require_possible()
         try:
@@ -135,6 +131,12 @@ class Problem:
         costs = (limits.pop(cost),) if (cost := spec.minimised()) else ()
         return Program(gain, offset, tuple(limits.values()), costs)
 
+    def _may_be_exact(self) -> bool:
+        """One term against an ellipsoid needs no relaxation for its bound, unless another limit binds."""
+        spec = self.specification
+        one_term = len(self.names) == 2 or spec.measure == "average"
+        return one_term and any(name in ELLIPSOIDS for name in ([spec.cost] if spec.cost else self._values))
+
     def _require_possible(self) -> None:
         spec, program = self.specification, self._program
         most = 1 - self._chances.rejected.max() if spec.success_test == "chi_squared" else 1.0
@@ -186,33 +188,33 @@ class Problem:
         u, column = self._unit * solution.point + 0.0, solution.point[:, None]
         sizes = {limit: float(limit.size(column)[0]) for limit in program.sized}
         gaps = comparison.gaps(u)
-        design = Design(
+        v = float(program.discrimination(column)[0])
+        z = max(_cost(limit, sizes[limit] ** 2) for limit in program.costs or program.limits)
+        bound = self._optimised(solution.bound)
+        return Design(
             input=u.reshape(horizon, -1),
             outputs=comparison.means(u).reshape(len(self.names), horizon, -1),
-            discrimination=float(program.discrimination(column)[0]),
-            cost=max(_cost(limit, sizes[limit] ** 2) for limit in program.costs or program.limits),
-            sizes={limit.name: size ** (1 + (limit.name == "lqr")) for limit, size in sizes.items()},
+            discrimination=v,
+            cost=z,
+            sizes={limit.name: limit.stated_size(size) for limit, size in sizes.items()},
             gamma=comparison.gamma,
             separation=np.linalg.norm(gaps, axis=1),
             divergence=comparison.divergence(gaps),
             method=solution.method,
+            bound=bound,
+            gap=None if bound is None else gap(z if program.costs else v, bound),
+            guarantee=self._optimised(solution.guarantee),
             rho=solution.rho,
             rank=solution.rank,
             draws=solution.draws,
             _right=partial(self._right, u),
         )
-        bound, guarantee = (
-            None
-            if value is None or value == np.inf
-            else _cost(program.costs[0], value)
-            if program.costs
-            else value
-            for value in (solution.bound, solution.guarantee)
-        )
-        value = design.cost if program.costs else design.discrimination
-        return replace(
-            design, bound=bound, guarantee=guarantee, gap=None if bound is None else gap(value, bound)
-        )
+
+    def _optimised(self, objective: float | None) -> float | None:
+        """A value of `Program.objective` as V, or with a cost as Z."""
+        if objective is None or objective == np.inf:
+            return None
+        return _cost(self._program.costs[0], objective) if self._program.costs else objective
 
     def _right(self, u: Array, test: Test) -> dict[str, float]:
         return dict(zip(self.names, self._chances.right(u, test).tolist(), strict=True))

@@ -5,6 +5,8 @@ import numpy as np
 from ...models.model import Array
 
 _RANGE = 30.0  # standard deviations; even a single χ² has under 1e-10 of its mass beyond
+_FLAT = 1e-9  # of the standard deviation; a smaller square leaves its variable's term Gaussian
+_DIED_AWAY = -23  # ln |φ|
 _BLOCK = 128
 _MOST_BLOCKS = 64  # only forms in one or two variables need them all, and are then good to about 1e-3
 
@@ -18,7 +20,7 @@ def below_zero(square: Array, cross: Array, constant: float) -> float:
     if abs(mean) >= _RANGE * deviation:
         return float(1 - np.sign(mean)) / 2
     square, cross, constant = square / deviation, cross / deviation, constant / deviation
-    curved = np.abs(square) > 1e-9
+    curved = np.abs(square) > _FLAT
     variance = 4 * np.square(cross[~curved]).sum()
     square, cross = square[curved], cross[curved]
     step, total = 2 * np.pi / (_RANGE + abs(mean) / deviation), 0.0
@@ -30,6 +32,6 @@ def below_zero(square: Array, cross: Array, constant: float) -> float:
         log_size = np.log(shrink).sum(axis=1) / 4 - t**2 * (2 * shrink @ cross**2 + variance / 2)
         angle = t * constant + np.arctan(turn).sum(axis=1) / 2 - 2 * t**2 * ((shrink * turn) @ cross**2)
         total += (np.exp(log_size) * np.sin(angle) / index).sum()
-        if log_size[-1] < -23:
+        if log_size[-1] < _DIED_AWAY:
             break
     return float(np.clip(0.5 - total / np.pi, 0, 1))

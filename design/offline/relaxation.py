@@ -12,6 +12,7 @@ from .forms import COST, COST_CUT, LIMIT, LIMIT_CUT, TERM, Forms
 from .program import upright
 
 _ITERATIONS = 4000  # a count, not a time, so that results are the same on every machine
+_SMALL = 30  # rows of U
 _SHIFTS = np.geomspace(1e-11, 1e3, 280)[:, None]
 
 
@@ -32,7 +33,7 @@ def relax(forms: Forms) -> Relaxed:
         cp.multiply(forms.sign, forms.matrices @ cp.vec(matrix, order="C") - level * sides - (1 - sides)) <= 0
     )
     problem = cp.Problem((cp.Minimize if forms.least else cp.Maximize)(level), [held, matrix[-1, -1] == 1])
-    accuracy = 1e-8 if forms.size <= 30 else 1e-6 if len(sides) <= 2 else 1e-4
+    accuracy = _accuracy(forms)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of inaccuracy, which the certificate allows for
@@ -48,6 +49,13 @@ def relax(forms: Forms) -> Relaxed:
     factor = upright(vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1]
     multipliers = np.maximum(held.dual_value, 0)
     return Relaxed(factor, certify(forms, multipliers) * forms.level, multipliers)
+
+
+def _accuracy(forms: Forms) -> float:
+    """SCS converges slowly on a large matrix with many constraints, so less is asked of it there."""
+    if forms.size <= _SMALL:
+        return 1e-8
+    return 1e-6 if len(forms.role) <= 2 else 1e-4
 
 
 def certify(forms: Forms, multipliers: Array) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from ...models.model import UNKNOWN, Array, Model, observability
+from ...models.model import UNKNOWN, Array, Model, observability, triangular
 
 _MOST_STEPS = 2000
 
@@ -52,7 +52,7 @@ def at_rest(model: Model, point: Array) -> Model:
     for _ in range(_MOST_STEPS if model.states else 0):
         before = np.square(factor).sum(axis=1)
         joint = np.block([[model.c @ factor, model.output_noise], [model.a @ factor, model.state_noise]])
-        factor = np.asarray(np.linalg.qr(joint.T, mode="r")).T[outputs:, outputs:]
+        factor = triangular(joint)[outputs:, outputs:]
         if np.allclose(np.square(factor).sum(axis=1), before, rtol=1e-10, atol=0):
             break
     return replace(model, initial_mean=equilibrium(model, point), initial_factor=factor)

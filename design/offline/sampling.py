@@ -49,10 +49,8 @@ def sample(program: Program, forms: Forms, relaxed: Relaxed, effort: Effort) -> 
         more, worth = search(program, mean, directions)
         if np.isinf(worth).any():  # for the same reason
             spare, spare_worth = search(program, inside, (mean - inside)[:, None] + directions)
-            more, worth = (
-                np.where(np.isinf(worth), spare, more),
-                np.where(np.isinf(worth), spare_worth, worth),
-            )
+            missed = np.isinf(worth)
+            more, worth = np.where(missed, spare, more), np.where(missed, spare_worth, worth)
         points, merits, drawn = np.hstack([points, more]), np.append(merits, worth), drawn + count
     guarantee, rho = _guarantee(program, bound, *_moments(forms, factor))
     solution = Solution(

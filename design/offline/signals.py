@@ -104,6 +104,10 @@ class Limit:
         """(rows, …) added up within each group: (groups, …)."""
         return rows if self.peak else rows.reshape(self.groups, -1, *rows.shape[1:]).sum(axis=1)
 
+    def stated_size(self, size: float) -> float:
+        """A size as a multiple of the key's value, which for `lqr` is a sum of squares."""
+        return size**2 if self.name == "lqr" else size
+
     def size(self, points: Array) -> Array:
         """One for each column of `points`."""
         return np.sqrt(self.summed(np.square(self.signal.at(points))).max(axis=0))

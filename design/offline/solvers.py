@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ...models.model import Array
 from .ascent import Ascent
 from .conic import anchor
 from .cuts import tighten
@@ -49,6 +50,7 @@ def solve(program: Program, method: Method, effort: Effort, *, bound: bool) -> S
     if not found:
         raise OutOfReach("no input was found that reaches V = 1")
     values = program.objective(np.column_stack(found)) * (-1 if program.costs else 1)
+    # Of those that only rounding sets apart, the first.
     best = found[int((values >= values.max() - 1e-12 * abs(values.max())).argmax())]
     tightest = tighten(program, forms, relaxed, abs(values.max()))
     return drawn.solution._replace(point=best, method="linearised", bound=tightest)
@@ -62,7 +64,7 @@ def _plain(program: Program, effort: Effort) -> Solution:
     return drawn.solution
 
 
-def _typical(program: Program, effort: Effort) -> np.ndarray:
+def _typical(program: Program, effort: Effort) -> Array:
     """A point of about the solution's size, only to scale the relaxation by."""
     program = replace(program, limits=()) if program.costs else program
     found = directions(program, np.random.default_rng(effort.seed), 10)

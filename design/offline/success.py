@@ -22,6 +22,9 @@ from .program import Program, Solution
 
 _ROUNDS = 4
 _MOST_TRIES = 30
+_EASED = 0.9  # of the margins, for the first solve within the limits
+_SCALES = (1e-3, 1e3)  # of the margins; the search gives up beyond them
+_FIRST_STRIDE, _LONGEST_STRIDE = 1.002, 4.0
 _NEAR = 1e-4  # the margins end within this share of the least that succeed
 
 
@@ -49,7 +52,7 @@ class Calibration:
             budget = min(budget * allowed / max(1 - self._worst(solution) - floor, allowed / 2), allowed)
         if program.limits:
             with suppress(OutOfReach):
-                solution = solve(self.posed(program, 0.9 * margins))
+                solution = solve(self.posed(program, _EASED * margins))
             margins = self._margins(self._comparison.gaps(self._unit * solution.point), budget)
 
         def attempt(scale: float) -> Solution:
@@ -98,7 +101,7 @@ class Calibration:
 
     def _least(self, attempt: Callable[[float], Solution]) -> Solution:
         """Bisect for the least scale of the margins that succeeds. One out of reach counts as too large."""
-        low, high, scale, stride, best = 0.0, np.inf, 1.0, 1.002, None
+        low, high, scale, stride, best = 0.0, np.inf, 1.0, _FIRST_STRIDE, None
         for _ in range(_MOST_TRIES):
             try:
                 solution = attempt(scale)
@@ -108,10 +111,13 @@ class Calibration:
                     low = scale
             except OutOfReach:
                 high = scale
-            if high <= low * (1 + _NEAR) or high < 1e-3 or low > 1e3:
+            if high <= low * (1 + _NEAR) or high < _SCALES[0] or low > _SCALES[1]:
                 break
-            scale = low * stride if high == np.inf else high / stride if not low else (low + high) / 2
-            stride = min(stride**3, 4.0)
+            if high == np.inf:
+                scale = low * stride
+            else:
+                scale = (low + high) / 2 if low else high / stride
+            stride = min(stride**3, _LONGEST_STRIDE)
         if best is None:
             raise OutOfReach(f"no input was found that is right with probability {self._success:g}")
         return best
@@ -130,6 +136,6 @@ class Calibration:
         return margins
 
     def _excess(self, margin: float, pair: int, direction: Array, budget: float) -> float:
-        return np.log(
-            (max(self._chances.confusion(pair, margin * direction, self._test)) + 1e-11) / (budget + 2e-11)
-        )
+        """ln of the larger error over the budget. The floors keep it finite, and negative in the end."""
+        error = max(self._chances.confusion(pair, margin * direction, self._test))
+        return np.log((error + 1e-11) / (budget + 2e-11))
