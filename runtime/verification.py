@@ -18,6 +18,7 @@ from .links.supervisor import Supervisor
 from .messages import Message, Samples, Status
 
 _MOST_KEPT = 200_000  # samples of each unit, for the report
+_POLL = 0.01  # s
 
 
 class Outcome(msgspec.Struct, frozen=True):
@@ -73,7 +74,7 @@ class Verification:
         self.units = {name: Unit() for name in assets}
         self._supervisor: Supervisor | None = None
         self._last: dict[str, Status] = {}
-        self._heard = time.monotonic()
+        self._heard = time.monotonic()  # when the clock's timeout last began
 
     async def run(self, link: RigLink | None, record: Path | None, on_ready: Callable[[], None]) -> None:
         """The timeout counts the wait for the rig, then starts again; in lock-step it is the plant's time."""
@@ -88,7 +89,7 @@ class Verification:
         )
         try:
             while not self._over():
-                if (await asyncio.wait([service], timeout=0.01))[0]:
+                if (await asyncio.wait([service], timeout=_POLL))[0]:
                     return service.result()
         finally:
             assets = self._supervisor.assets if self._supervisor else {}
@@ -116,14 +117,14 @@ class Verification:
 
     def _samples(self, name: str, samples: Samples) -> None:
         unit = self.units[name]
-        if not any(each.count for each in self.units.values()) or (
-            self._supervisor and self._supervisor.lock_step
-        ):
+        if self._finished(unit):
+            return  # its samples must not keep the test waiting for a silent one
+        first = not any(each.count for each in self.units.values())
+        if first or (self._supervisor and self._supervisor.lock_step):
             self._heard = time.monotonic()
-        if not self._finished(unit):
-            unit.count += len(samples.u)
-            if unit.count < _MOST_KEPT or not unit.blocks:
-                unit.blocks.append(samples)
+        unit.count += len(samples.u)
+        if unit.count < _MOST_KEPT or not unit.blocks:
+            unit.blocks.append(samples)
 
     def _message(self, message: Message) -> None:
         unit = self.units[message.asset or ""]

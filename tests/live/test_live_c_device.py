@@ -1,5 +1,6 @@
 """The C device: the same probe as the Python one, safe on any bytes, and a closed loop as its own process."""
 
+import asyncio
 import ctypes
 import json
 import struct
@@ -12,9 +13,11 @@ from hypothesis import strategies as st
 from live_parts import DEVICE, Peer, compile_c, monitor, write_config
 from support import bench, json_lines, program, started
 
-from probeloop.runtime import Device, MessageError, Plan
+from probeloop.runtime import Device, MessageError, Plan, load_config
 from probeloop.runtime.links.broker import free_port
 from probeloop.runtime.links.frames import ANSWER, LAST, PLAN, SAMPLES, Frame, Layout
+from probeloop.runtime.verification import Verification
+from probeloop.sim.fmu_link import rig_link
 
 STRICT = ("-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror")
 CONFIG = bench(plant={"input_range": [-1.0, 1.0], "input_rate": 6.0})
@@ -144,6 +147,16 @@ def test_closed_loop_at_one_kilohertz(tmp_path, mosquitto, udp_rig):
         summary = json.loads(rig.communicate()[0])
     assert min(status["seq"] for status in viewer.all("status") if status["state"] == "fault") > 3000
     assert 0.1 < summary["peak"] <= 0.5 and summary["rate"] <= 4 + 1e-9 and summary["plans"]
+
+
+def test_verify_in_lock_step_gives_up_on_a_silent_asset_while_another_sends_on(tmp_path, udp_rig):
+    port = free_port()
+    udp = {"listen": str(port), "lock_step": True}
+    config = load_config(write_config(tmp_path, free_port(), udp=udp, mqtt={"assets": ["sends", "silent"]}))
+    test = Verification(config, None, 1.5, enable=False)
+    with started([udp_rig, f"port={port}", "lock_step=1", "seconds=1e9"], stdout=subprocess.DEVNULL):
+        asyncio.run(asyncio.wait_for(test.run(rig_link(test.config), None, lambda: None), 60))
+    assert test.outcomes()[1].result == "timeout" and test.units["sends"].count
 
 
 def test_lock_step_repeats_exactly_and_needs_no_broker(tmp_path, udp_rig):
