@@ -19,9 +19,8 @@ def view(scene: Scene) -> RenderableType:
             bar = ProgressBar(
                 3 * window.limit[name], value, width=24, complete_style="cyan", finished_style="cyan"
             )
-            verdict = (
-                "selected" if name == window.selected else "" if name in window.candidates else "rejected"
-            )
+            fits = "" if name in window.candidates else "rejected"
+            verdict = "selected" if name == window.selected else fits
             table.add_row(name, f"{value:.2f}", bar, f"{window.limit[name]:.2f}", verdict)
     line = Text.assemble(
         f"\n{scene.time:4.1f} s   probe {scene.probe:+.2f}°   actuator: {truth}   monitor: ", state

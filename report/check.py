@@ -41,7 +41,7 @@ def separation(config: Config) -> Figure:
     return figure
 
 
-def check_report(config: Config, prediction: Prediction) -> str:
+def page(config: Config, prediction: Prediction) -> str:
     """The page, as HTML."""
     method = (
         "From the closed loop without noise. Travel is the probe's total variation, in the input's units. "

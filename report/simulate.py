@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ..runtime import Config
 from ..sim.comparison import Case
 from ..sim.intervals import Estimate
+from ..sim.scenario import Summary
 from .figures import panels
 from .page import Table, render
 
@@ -28,22 +29,8 @@ def table(cases: Sequence[Case]) -> Table:
             ("probe travel while healthy (per s)", first.travel),
         ]
         return Table([f"{first.runs} runs", ""], rows)
-    return Table(
-        ["probe", "median delay (s)", "p95", "missed", "named", "false\nalarms", "travel\n(per s)"],
-        [
-            (
-                _name(case, cases),
-                case.median,
-                each.delay.p95,
-                each.missed,
-                each.named,
-                each.false_alarms,
-                each.travel,
-            )
-            for case in cases
-            for each in [case.summary]
-        ],
-    )
+    header = ["probe", "median delay (s)", "p95", "missed", "named", "false\nalarms", "travel\n(per s)"]
+    return Table(header, [(_name(case, cases), case.median, *_cells(case.summary)) for case in cases])
 
 
 def delay_figure(cases: Sequence[Case]) -> Figure:
@@ -102,16 +89,19 @@ def page(cases: Sequence[Case], config: Config) -> str:
     )
 
 
+def _cells(summary: Summary) -> tuple[object, ...]:
+    return summary.delay.p95, summary.missed, summary.named, summary.false_alarms, summary.travel
+
+
 def _finding(size: float, cases: Sequence[Case]) -> str:
-    parts = [
-        f"{case.probe}, missed in every run"
-        if case.median.value is None
-        else f"{case.probe}, {case.median.value:.3g} s"
-        + (f" ({case.summary.missed} missed)" if case.summary.missed else "")
-        for case in cases
-        if case.size == size
-    ]
+    parts = [f"{case.probe}, {_delay(case)}" for case in cases if case.size == size]
     return f"Median delay by probe{'' if size == 1 else f' at size {size:g}'}: {'; '.join(parts)}."
+
+
+def _delay(case: Case) -> str:
+    if case.median.value is None:
+        return "missed in every run"
+    return f"{case.median.value:.3g} s" + (f" ({case.summary.missed} missed)" if case.summary.missed else "")
 
 
 def _percent(share: Estimate) -> Estimate:

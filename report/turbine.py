@@ -10,24 +10,32 @@ from matplotlib.patches import Patch
 from ..models.model import Array
 from ..runtime import Config
 from ..sim.turbine.faults import KINDS
-from ..sim.turbine.plant import column
 from ..sim.turbine.scenario import Scenario
 from ..sim.turbine.score import Detection, Result
+from ..sim.turbine.traces import column
 from .figures import panels
 from .page import Part, Table, render
 
 CAVEAT = (
     "The wind and the rotor differ from the published benchmark's, so results are comparable in kind only."
 )
+RED = "#c62828"
 _COLOURS = {
     "healthy": "#8fce9b",
     "unverified": "#c9ced4",
-    "fault": "#c62828",
+    "fault": RED,
     "unknown": "#7b1fa2",
     "stale": "#f0b429",
 }
 _POINTS = 1500  # across a plot
 _CLOSE_UPS = 6
+_SENSORS = ("sensor_a", "sensor_b")
+_LINES = (
+    ("sensor_a", "first sensor", {"color": "C1", "alpha": 0.5, "linewidth": 0.6}),
+    ("sensor_b", "second sensor", {"color": "C2", "alpha": 0.5, "linewidth": 0.6}),
+    ("reference", "reference", {"color": "C0", "alpha": 0.7, "linewidth": 0.6}),
+    ("angle", "true angle", {"color": "black", "linewidth": 1.2}),
+)
 
 
 def run_tables(result: Result) -> list[Table]:
@@ -81,9 +89,7 @@ def overview_figure(result: Result, rows: Array) -> Figure:
         _draw(axis, column(rows, "time"), values)
         axis.set_ylabel(name)
         for each in result.faults:
-            axis.axvspan(
-                each.start, each.end, color="#c62828" if each.blade else "0.4", alpha=0.13, linewidth=0
-            )
+            axis.axvspan(each.start, each.end, color=RED if each.blade else "0.4", alpha=0.13, linewidth=0)
     top = axes[0].secondary_xaxis("top")
     middles = [(each.start + min(each.end, result.duration)) / 2 for each in result.faults]
     top.set_xticks(middles, [str(each.fault) for each in result.faults])
@@ -103,20 +109,14 @@ def onset_figure(faults: Sequence[Detection], rows: Array) -> Figure:
         time = column(rows, "time") - each.start
         span = max(1.3 * (each.naming_delay or each.delay or 10.0), 1.0)
         near = (time > -span / 3) & (time < span)
-        for name, text, style in (
-            ("sensor_a", "first sensor", {"color": "C1", "alpha": 0.5, "linewidth": 0.6}),
-            ("sensor_b", "second sensor", {"color": "C2", "alpha": 0.5, "linewidth": 0.6}),
-            ("reference", "reference", {"color": "C0", "alpha": 0.7, "linewidth": 0.6}),
-            ("angle", "true angle", {"color": "black", "linewidth": 1.2}),
-        ):
-            if name == {0: "sensor_a", 1: "sensor_b", None: None}[KINDS[each.fault].sensor]:
+        sensor = KINDS[each.fault].sensor
+        for name, text, style in _LINES:
+            if sensor is not None and name == _SENSORS[sensor]:
                 style = {**style, "alpha": 1.0, "linewidth": 1.4}  # the faulty one
             axis.plot(time[near], column(rows, f"blade{each.blade}_{name}")[near], label=text, **style)
-        axis.axvline(each.delay or np.nan, color="#c62828", label="alarm")
-        axis.axvline(each.naming_delay or np.nan, color="#c62828", linestyle="--", label="right name")
-        axis.set_title(
-            f"{each.fault}: {KINDS[each.fault].what}, blade {each.blade}", loc="left", fontsize="medium"
-        )
+        for moment, text, dashes in ((each.delay, "alarm", "-"), (each.naming_delay, "right name", "--")):
+            axis.axvline(np.nan if moment is None else moment, color=RED, linestyle=dashes, label=text)
+        title_fault(axis, each.fault, each.blade)
         axis.set(ylabel="pitch (°)", xmargin=0)
     axes[-1].set_xlabel("time since the fault began (s)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
@@ -140,6 +140,10 @@ def run_page(result: Result, rows: Array, scenario: Scenario, config: Config, pr
     if pitch:
         sections.append(("The pitch faults up close", [onset_figure(pitch, rows)]))
     return render("Simulated turbine run", run_conclusion(result), sections, config=config, seed=result.seed)
+
+
+def title_fault(axis: Axes, number: int, blade: int | None) -> None:
+    axis.set_title(f"{number}: {KINDS[number].what}, blade {blade}", loc="left", fontsize="medium")
 
 
 def describe(scenario: Scenario) -> str:

@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..runtime import Config
-from ..sim.turbine.faults import KINDS
 from ..sim.turbine.scenario import Scenario
 from ..sim.turbine.study import Case
 from .figures import panels
 from .page import Part, Table, render
-from .turbine import CAVEAT, describe
+from .turbine import CAVEAT, RED, describe, title_fault
 
 _PRICES = {"energy": "energy", "pitch_travel": "pitch travel", "rotor_speed_sd": "rotor speed sd"}
 
@@ -77,14 +76,13 @@ def delay_figure(cases: Sequence[Case]) -> Figure:
         for row, case in enumerate(cases):
             delays = [delay for run in case.runs if (delay := run.faults[index].delay) is not None]
             axis.plot(delays, row + np.linspace(-0.2, 0.2, len(delays) + 2)[1:-1], ".", color="C0", alpha=0.6)
-            axis.plot(case.faults[index].median.value or np.nan, row, "|", color="black", markersize=14)
+            if (median := case.faults[index].median.value) is not None:
+                axis.plot(median, row, "|", color="black", markersize=14)
             if missed := len(case.runs) - len(delays):
                 place = axis.get_yaxis_transform()
-                axis.text(1.01, row, f"{missed} missed", transform=place, va="center", color="#c62828")
+                axis.text(1.01, row, f"{missed} missed", transform=place, va="center", color=RED)
         fault = cases[0].faults[index]
-        axis.set_title(
-            f"{fault.fault}: {KINDS[fault.fault].what}, blade {fault.blade}", loc="left", fontsize="medium"
-        )
+        title_fault(axis, fault.fault, fault.blade)
         axis.set_xlim(left=0)
     axes[-1].set_xlabel("delay (s): each run, and the median")
     return figure

@@ -13,7 +13,6 @@ from ..runtime.verification import Outcome, Unit, Verification
 from .figures import label, panels
 from .page import Part, Table, render
 
-__all__ = ["unit_figure"]
 _CAPTION = (
     "Each coloured response is what a model would do from rest under the applied input. Its misfit is the running sum "
     "of squared errors beyond the stated noise: it climbs for a model that does not fit. The verdict itself comes "
@@ -43,7 +42,7 @@ def junit(outcomes: list[Outcome]) -> bytes:
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"
 
 
-def unit_figure(config: Config, unit: Unit) -> Figure:
+def _unit_figure(config: Config, unit: Unit) -> Figure:
     """The probe against its limit, each output beside the models' responses, and how their errors add up."""
     plant, first = config.plant, unit.blocks[0].seq
     figure, axes = panels(len(plant.outputs) + 2)
@@ -118,7 +117,7 @@ def page(verification: Verification) -> str:
     sections: list[tuple[str, list[Part]]] = [("Results", [table, method])]
     for outcome in outcomes:
         unit = verification.units[outcome.asset]
-        plots = [unit_figure(config, unit), _CAPTION] if unit.blocks else []
+        plots = [_unit_figure(config, unit), _CAPTION] if unit.blocks else []
         sections.append((outcome.asset, [f"The monitor's reason: {outcome.reason}.", *plots]))
     return render("Rig test", conclusion, sections, config=config)
 

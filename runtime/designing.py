@@ -11,7 +11,6 @@ from ..models.model import Array
 from ..models.noise import per_channel
 from .config import Config
 
-
 _NO_LIMIT = 1e100  # the largest number that `[design]` takes
 
 

@@ -8,7 +8,7 @@ from ..models.model import Array, Model, observability
 from ..runtime import Config, InputError
 from ..runtime.config.explain import suggest
 
-_BLOCK = 50
+_BLOCK = 50  # samples that one matrix product advances
 
 
 class Actuator:
@@ -49,11 +49,10 @@ class Actuator:
         return np.concatenate(blocks) + self._offset + self._model.output_offset
 
     def _use(self, name: str) -> None:
-        names = [model.name for model in self._config.models]
-        if name not in names:
-            raise InputError(f"there is no model named {name!r}; {suggest(name, names)}")
-        self._model = model = self._config.models[names.index(name)]
-        self._physical = self._config.document.model[names.index(name)].natural_frequency is not None
+        index = model_index(self._config, name)
+        self._model = model = self._config.models[index]
+        self._table = self._config.document.model[index]
+        self._physical = self._table.natural_frequency is not None
         self._drive = np.hstack([model.b, model.state_noise])
         self._through = np.hstack([model.d, model.output_noise])
         self._lifted: dict[int, tuple[Array, Array]] = {}
@@ -85,8 +84,11 @@ class Actuator:
             self._lifted[count] = free, convolution(free, self._drive, 0 * self._drive)[:, : sources.size]
         free, forced = self._lifted[count]
         states = (free @ state + forced @ sources.ravel()).reshape(count + 1, -1)
-        if not (self._limited and self._physical):
-            return states
+        return self._within_limits(states, sources) if self._limited and self._physical else states
+
+    def _within_limits(self, states: Array, sources: Array) -> Array:
+        """The same again sample by sample, if the actuator meets an end stop or its top speed."""
+        model = self._model
         low, high, step = self._limits.low[0], self._limits.high[0], self._limits.input_step[0]
         speed = step / model.sample_time
         if low <= states[:, 0].min() and states[:, 0].max() <= high and np.abs(states[:, 1]).max() <= speed:
@@ -100,11 +102,18 @@ class Actuator:
 
     def _initial(self) -> Array:
         """As the model states it, or at rest under the first input."""
-        model = self._model
-        table = next(table for table in self._config.document.model if table.name == model.name)
+        model, table = self._model, self._table
         if table.initial_mean is None and table.initial_covariance is None:
             return _at_rest(model.a, model.b @ (self._input - model.input_offset))
         return model.initial_mean + model.initial_factor @ self._normal(model.order)
+
+
+def model_index(config: Config, name: str) -> int:
+    """The place of the model of that name. Raises `InputError` if there is none."""
+    names = [model.name for model in config.models]
+    if name not in names:
+        raise InputError(f"there is no model named {name!r}; {suggest(name, names)}")
+    return names.index(name)
 
 
 def _at_rest(a: Array, drive: Array) -> Array:

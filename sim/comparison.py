@@ -9,25 +9,15 @@ import numpy as np
 
 from ..runtime import Config, InputError, parse_config
 from ..runtime.config import as_tables
-from ..runtime.config.explain import suggest
-from .campaign import Execution, packed, run_jobs, unpacked
+from .actuator import model_index
+from .campaign import Execution, packed, require_cases, run_jobs, unpacked
 from .intervals import Estimate, quantile, share
-from .scenario import Outcome, Summary, percentiles, strike, wear
+from .scenario import Outcome, Summary, strike, summarise, wear
 from .waves import Probe, baseline, with_probe
 
 _RUNS_PER_JOB = 10
-_BLENDED = (
-    "natural_frequency",
-    "damping",
-    "numerator",
-    "denominator",
-    "a",
-    "b",
-    "c",
-    "d",
-    "delay",
-    "noise_gain",
-)
+_ZERO_BY_DEFAULT = ("d", "delay", "noise_gain")
+_BLENDED = ("natural_frequency", "damping", "numerator", "denominator", "a", "b", "c", *_ZERO_BY_DEFAULT)
 
 
 class Case(msgspec.Struct, frozen=True):
@@ -71,9 +61,8 @@ def compare(
     execution: Execution | None = None,
 ) -> list[Case]:
     """A size of 1 is the listed fault, and 0.5 half the way to it. The monitor always expects the listed one."""
-    names = [model.name for model in config.models]
-    if fault not in names:
-        raise InputError(f"there is no model named {fault!r}; {suggest(fault, names)}")
+    model_index(config, fault)
+    require_cases(runs, probes, sizes)
     plants = {size: None if size == 1 else packed(_sized(config, fault, size)) for size in sizes}
     batches = [tuple(range(runs)[first : first + _RUNS_PER_JOB]) for first in range(0, runs, _RUNS_PER_JOB)]
     grid, jobs = list(itertools.product(probes, sizes)), []
@@ -106,17 +95,7 @@ def _work(job: _Job) -> _Batch:
 
 def _case(probe: Probe, size: float, fault: str, seed: int, outcomes: list[Outcome], healthy: _Batch) -> Case:
     delays, runs = [outcome.delay for outcome in outcomes], len(outcomes)
-    summary = Summary(
-        fault=fault,
-        runs=runs,
-        seed=seed,
-        delay=percentiles(delays),
-        naming_delay=percentiles([outcome.naming_delay for outcome in outcomes]),
-        missed=delays.count(None),
-        named=sum(outcome.named for outcome in outcomes),
-        false_alarms=healthy.false_alarms + sum(outcome.false_alarms for outcome in outcomes),
-        travel=healthy.travel,
-    )
+    summary = summarise(fault, seed, outcomes, healthy.travel, healthy.false_alarms)
     found, named = share(runs - summary.missed, runs), share(summary.named, runs)
     rounded = [None if delay is None else round(delay, 9) for delay in delays]
     return Case(probe, size, summary, found, named, quantile(delays, 0.5), quantile(delays, 0.95), rounded)
@@ -125,12 +104,12 @@ def _case(probe: Probe, size: float, fault: str, seed: int, outcomes: list[Outco
 def _sized(config: Config, fault: str, size: float) -> Config:
     """The configuration with the fault's dynamics that share of the way from the healthy ones."""
     tables: dict[str, Any] = as_tables(config)
-    healthy, faulty = tables["model"][0], next(model for model in tables["model"] if model["name"] == fault)
+    healthy, faulty = tables["model"][0], tables["model"][model_index(config, fault)]
     if faulty is healthy:
         raise InputError(f"{fault!r} is the healthy model, which has no size; choose a fault")
     before = dict(faulty)
     for key in (key for key in _BLENDED if key in healthy or key in faulty):
-        optional = key in ("d", "delay", "noise_gain")
+        optional = key in _ZERO_BY_DEFAULT
         start, end = (
             np.array(model.get(key, 0.0 if optional else np.nan), float) for model in (healthy, faulty)
         )
@@ -144,7 +123,7 @@ def _sized(config: Config, fault: str, size: float) -> Config:
         raise InputError(f"{fault!r} has the healthy dynamics, so it has no size; leave out --sizes")
     # Only the two are simulated, and the blend might equal another listed fault.
     try:
-        return parse_config({**tables, "model": [healthy, faulty]})
+        return parse_config({**tables, "model": [healthy, faulty]}, path=config.path)
     except InputError as error:
         raise InputError(
             f"{fault!r} cannot have the size {size:g} ({error}); choose one nearer to 1"

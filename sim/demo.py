@@ -9,7 +9,7 @@ from ..runtime import Config, Samples, Status, Window, parse_config
 from ..runtime.config import with_changes
 from ..runtime.errors import LinkError
 from ..runtime.links.broker import embedded_broker
-from ..runtime.links.mqtt import serve
+from ..runtime.links.mqtt import cancel_all, serve
 from ..runtime.messages import Message
 from .actuator import Actuator
 from .loop import Rig
@@ -17,9 +17,9 @@ from .served import serve_rig
 
 FAULT = "pressure_drop"
 BLOCK = 5
-_HEALTHY_FOR = 4.0  # seconds
-_AFTERWARDS = 1.5
-_LONGEST = 22.0
+_HEALTHY_FOR = 4.0  # seconds from the first `healthy` to the fault
+_AFTERWARDS = 1.5  # seconds from its name to the end
+_LONGEST = 22.0  # seconds in all
 
 
 @dataclass
@@ -95,9 +95,7 @@ async def run_demo(
         try:
             done, _ = await asyncio.wait(tasks, timeout=_LONGEST, return_when=asyncio.FIRST_COMPLETED)
         finally:
-            while running := [task for task in tasks if task.cancel()]:  # Python 3.11 can lose one
-                await asyncio.wait(running, timeout=0.5)
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await cancel_all(tasks)
         for task in done:
             task.result()
     if not scene.named:

@@ -28,7 +28,9 @@ class FmuPlant:
         self._inputs = self._signals("input", self._table.inputs, config.plant.inputs)
         self._outputs = self._signals("output", self._table.outputs, config.plant.outputs)
         changes = sorted(self._table.change, key=lambda change: change.at)
-        self._changes = [(change.at, self._checked(change.values, running=True)) for change in changes]
+        self._changes = [
+            (round(change.at / self._step), self._checked(change.values, running=True)) for change in changes
+        ]
         self._steps = 0
         self._set(self._checked(self._table.start or {}, running=False))
         self._set(list(zip(self._inputs, rest.tolist(), strict=True)))
@@ -45,7 +47,7 @@ class FmuPlant:
         y = []
         try:
             for row in u.tolist():
-                while self._changes and self._changes[0][0] <= (self._steps - self._settling) * self._step:
+                while self._changes and self._changes[0][0] <= self._steps - self._settling:
                     self._set(self._changes.pop(0)[1])
                 self._set(list(zip(self._inputs, row, strict=True)))
                 y.append([getattr(self._fmu, f"get{v.type}")([v.valueReference])[0] for v in self._outputs])
@@ -61,8 +63,8 @@ class FmuPlant:
         self._steps += 1
 
     def _set(self, values: Sequence[tuple[Any, Setting]]) -> None:
+        enumeration = "Int64" if hasattr(self._fmu, "setInt64") else "Integer"  # FMI 3, or 2
         for variable, value in values:
-            enumeration = "Int64" if hasattr(self._fmu, "setInt64") else "Integer"
             kind = enumeration if variable.type == "Enumeration" else variable.type
             getattr(self._fmu, f"set{kind}")([variable.valueReference], [value])
 
@@ -142,12 +144,13 @@ def _converted(variable: Any, value: Setting) -> Setting:
     try:
         if variable.type == "Boolean":
             return {"true": True, "1": True, "false": False, "0": False}[str(value).lower()]
-        return (
-            str(value)
-            if variable.type == "String"
-            else float(value)
-            if variable.type in _REAL
-            else int(value)
-        )
+        if variable.type == "String":
+            return str(value)
+        number = float(value)
+        if variable.type in _REAL:
+            return number
+        if not number.is_integer():
+            raise ValueError
+        return value if isinstance(value, int) else int(number)
     except (ValueError, KeyError):
         raise InputError(f"the FMU's {variable.name!r} takes a {variable.type}, not {value!r}") from None

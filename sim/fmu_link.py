@@ -27,11 +27,8 @@ def rig_link(config: Config) -> RigLink | None:
 async def _run_fmu(supervisor: Supervisor, ready: Callable[[], None]) -> None:
     """In lock-step, as the first asset, until `stop_time`."""
     config = supervisor.config
-    table, step, name = (
-        config.document.fmi,
-        config.plant.sample_time,
-        next(iter(supervisor.assets), "actuator"),
-    )
+    table, step = config.document.fmi, config.plant.sample_time
+    name = next(iter(supervisor.assets), "actuator")
     command = rest_command(config) if table.command is None else np.atleast_1d(table.command)
     if len(command) != len(config.plant.inputs) or not np.isfinite(command).all():
         raise InputError("[fmi] `command` must be one finite number for each input")

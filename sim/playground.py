@@ -11,7 +11,7 @@ from ..runtime import Config, InputError, Status
 from ..runtime.config import with_changes
 from ..runtime.links.broker import embedded_broker
 from ..runtime.links.client import make_client
-from ..runtime.links.mqtt import serve
+from ..runtime.links.mqtt import cancel_all, serve
 from ..runtime.messages import Control, Instruction, Message, encode
 from .actuator import Actuator
 from .demo import BLOCK
@@ -72,17 +72,16 @@ class Playground:
                 while sending == self._sending:
                     self._toggled.clear()
                     await self._toggled.wait()
-                while device and device.cancel():  # before Python 3.12 a cancellation can be lost
-                    await asyncio.wait([device], timeout=0.5)
+                if device:
+                    await cancel_all([device])
 
     def _buttons(self) -> list[Button]:
         condition = self._rig.actuator.condition
+        on, off = Button("enable", "Switch probing on"), Button("disable", "Switch probing off")
         return [
             *(Button(f"inject:{name}", f"Inject {name}", name != condition) for name in self._faults),
             Button("repair", "Repair", condition != self._healthy),
-            Button("disable", "Switch probing off")
-            if self._probing
-            else Button("enable", "Switch probing on"),
+            off if self._probing else on,
             Button("stop", "Stop the samples") if self._sending else Button("resume", "Resume the samples"),
         ]
 

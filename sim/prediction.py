@@ -16,10 +16,12 @@ from ..runtime.basis import basis_of
 from ..runtime.config import with_changes
 from .actuator import Actuator
 from .loop import Loop
-from .scenario import Percentiles, default_block, percentiles
+from .scenario import Percentiles, default_block, longest_wait, percentiles
 
-_ONSETS = 6
-_LATE = 1.645
+_ONSETS = 6  # spread over one round of probing
+_ROUNDS = 12  # of probing, over which the travel is measured
+_REPEATED = 1 / 8  # with noise, about this share of the moves leaves doubt and is made again
+_NORMAL_P95, _UNIFORM_P95 = 1.645, 0.45  # above the mean: in standard deviations, and in widths
 COLUMNS = ("condition", "median delay (s)", "95% within (s)", "named after (s)", "travel to name it")
 
 
@@ -66,12 +68,13 @@ def predict(config: Config, progress: Callable[[], None] = lambda: None) -> Pred
         warnings.append(
             "no probe `amplitude` is set, so a fault shows only when the controller moves the actuator"
         )
-        nothing = {name: Forecast(percentiles([]), None, 0.0, None) for name in names[1:]}
+        nothing = {name: _never(0.0) for name in names[1:]}
         return Prediction(list(names), basis.settings.threshold, 0.0, nothing, [], warnings)
     if not config.probe.enabled:
         warnings.append("probing is off; these figures hold once it is enabled")
         config = with_changes(config, probe={"enabled": True})
-    forecasts, (travel, cycle) = {}, (0.0, 0.0) if identify else _routine(config)
+    travel, cycle = (0.0, 0.0) if identify else _routine(config)
+    forecasts = {}
     for name in names:
         if identify:
             forecasts[name] = _identification(config, name)
@@ -83,6 +86,10 @@ def predict(config: Config, progress: Callable[[], None] = lambda: None) -> Pred
     return Prediction(list(names), basis.settings.threshold, travel, forecasts, pairs, warnings)
 
 
+def _never(travel: float) -> Forecast:
+    return Forecast(percentiles([]), None, travel, None)
+
+
 def _loop(config: Config, model: str | None = None) -> Loop:
     return Loop(config, Actuator(config, None, model), block=default_block(config))
 
@@ -90,7 +97,7 @@ def _loop(config: Config, model: str | None = None) -> Loop:
 def _routine(config: Config) -> tuple[float, float]:
     """On a healthy actuator: the travel per second, and the samples after which the probing repeats."""
     basis, loop, block = basis_of(config), _loop(config), default_block(config)
-    length = round(12 * (basis.deadline or max(config.probe.horizon, basis.slowest) / 2))
+    length = round(_ROUNDS * (basis.deadline or max(config.probe.horizon, basis.slowest) / 2))
     loop.run(length // 5)
     travels = [loop.travel]
     for _ in range(length // block):
@@ -98,24 +105,18 @@ def _routine(config: Config) -> tuple[float, float]:
         travels.append(loop.travel)
     moving = np.flatnonzero(np.diff(travels))
     starts = moving[1:][np.diff(moving) * block > (basis.deadline or np.inf) / 4]
-    if len(starts) < 2:
-        return (travels[-1] - travels[0]) / (
-            (len(travels) - 1) * block * config.plant.sample_time
-        ), basis.onset.period / 2
-    span = (starts[-1] - starts[0]) * block
-    # With noise, about one move in eight leaves doubt and is repeated.
-    return 1.125 * (travels[starts[-1]] - travels[starts[0]]) / (span * config.plant.sample_time), span / (
-        len(starts) - 1
-    )
+    seconds = block * config.plant.sample_time
+    if len(starts) < 2:  # it never rests
+        return (travels[-1] - travels[0]) / ((len(travels) - 1) * seconds), basis.onset.period / 2
+    first, last = int(starts[0]), int(starts[-1])
+    travel = (1 + _REPEATED) * (travels[last] - travels[first]) / ((last - first) * seconds)
+    return travel, (last - first) * block / (len(starts) - 1)
 
 
 def _detection(config: Config, fault: str, travel: float, cycle: float) -> Forecast:
     basis, step = basis_of(config), config.plant.sample_time
-    if (
-        not basis.tellable[basis.names.index(fault), 0]
-        and (0, basis.names.index(fault)) in basis.inseparable()
-    ):
-        return Forecast(percentiles([]), None, travel, None)
+    if (0, basis.names.index(fault)) in basis.inseparable():
+        return _never(travel)
     threshold = basis.settings.threshold
     alarms, late, names, moved = [], [], [], []
     for share in (np.arange(_ONSETS) + 0.5) / _ONSETS:
@@ -124,33 +125,33 @@ def _detection(config: Config, fault: str, travel: float, cycle: float) -> Forec
         loop.actuator.switch(fault)
         onset, before, low = loop.seq, loop.travel, (loop.seq, 0.0)
         while not (alarm := loop.run(default_block(config), lambda status: status.state == "fault")):
-            if loop.seq - onset > 6 * basis.settings.pause:
-                return Forecast(percentiles([]), None, travel, None)
+            if loop.seq - onset > longest_wait(config):
+                return _never(travel)
             evidence = max(loop.monitor.insight().evidence.values())
             low = (loop.seq, evidence) if evidence < threshold / 2 else low
         delay = (alarm.seq or 0) - onset
         rate = (threshold - low[1]) / (onset + delay + 1 - low[0])  # over the last half of the evidence
         alarms.append(delay * step)
         late.append((basis.late(threshold / rate) - threshold / rate) * step)
-        if named := loop.run(6 * basis.settings.pause, lambda status: status.model == fault):
+        if named := loop.run(longest_wait(config), lambda status: status.model == fault):
             names.append(((named.seq or 0) - onset) * step)
             moved.append(loop.travel - before)
     mean, width = float(np.mean(alarms)), float(np.std(alarms)) * math.sqrt(12)
     # The wait for the next move is uniform; what the noise adds is about normal.
-    p95 = mean + math.hypot(0.45 * width, float(np.mean(late)))
+    p95 = mean + math.hypot(_UNIFORM_P95 * width, float(np.mean(late)))
     delay = Percentiles(mean if cycle > basis.onset.period else float(np.median(alarms)), p95, mean)
     return Forecast(delay, percentiles(names).median, travel, percentiles(moved).median)
 
 
 def _identification(config: Config, model: str) -> Forecast:
     basis, loop = basis_of(config), _loop(config, model)
-    verdict = loop.run(6 * basis.settings.pause, lambda status: status.model is not None)
+    verdict = loop.run(longest_wait(config), lambda status: status.model is not None)
     travel = loop.travel / (loop.seq * config.plant.sample_time)
     if verdict is None or verdict.model != model:
-        return Forecast(percentiles([]), None, travel, None)
+        return _never(travel)
     delay = loop.seq * config.plant.sample_time
     odds = math.log(config.decision.confidence / (1 - config.decision.confidence))
     # The time that the response takes to build up does not vary.
     varying = max(delay - (basis.foresight + 1) * config.plant.sample_time, delay / 2)
-    p95 = delay + varying * _LATE * math.sqrt(2 / odds)
+    p95 = delay + varying * _NORMAL_P95 * math.sqrt(2 / odds)
     return Forecast(Percentiles(delay, p95, delay), delay, travel, loop.travel)

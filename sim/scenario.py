@@ -1,6 +1,6 @@
 """The standard experiments: a fault strikes at a random sample; a healthy actuator runs on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -50,17 +50,19 @@ def simulate(
     command: Signal | None = None,
     wave: Signal | None = None,
     block: int | None = None,
-    progress: Callable[[], None] = lambda: None,
 ) -> Summary:
     """Strike `runs` actuators with the fault, and watch a healthy one for the probe's travel."""
-    outcomes = []
-    for run in range(runs):
-        outcomes.append(strike(config, fault, (seed, run), command=command, wave=wave, block=block))
-        progress()
-    travel, alarms = wear(config, seed, command=command, wave=wave, block=block)
+    outcomes = [
+        strike(config, fault, (seed, run), command=command, wave=wave, block=block) for run in range(runs)
+    ]
+    return summarise(fault, seed, outcomes, *wear(config, seed, command=command, wave=wave, block=block))
+
+
+def summarise(fault: str, seed: int, outcomes: Sequence[Outcome], travel: float, alarms: int) -> Summary:
+    """`travel` and `alarms` are those of `wear`."""
     return Summary(
         fault=fault,
-        runs=runs,
+        runs=len(outcomes),
         seed=seed,
         delay=percentiles([outcome.delay for outcome in outcomes]),
         naming_delay=percentiles([outcome.naming_delay for outcome in outcomes]),
@@ -101,7 +103,7 @@ def strike(
     onset, earlier = loop.seq, len(loop.statuses)
     false_alarms = count_alarms(loop.statuses)
     named = loop.run(
-        6 * basis.settings.pause,
+        longest_wait(config),
         lambda status: (status.model is not None or not name) and _decides(status, identify),
     )
     first = next((status for status in loop.statuses[earlier:] if _decides(status, identify)), None)
@@ -127,7 +129,7 @@ def wear(
         config, Actuator(config, seed), command=command, wave=wave, block=block or default_block(config)
     )
     if config.decision.mode == "identify":
-        loop.run(6 * basis.settings.pause, lambda status: status.model is not None)
+        loop.run(longest_wait(config), lambda status: status.model is not None)
     else:
         loop.run(round(cycles * (basis.deadline or max(config.probe.horizon, basis.slowest) / 4)))
     return loop.travel / (loop.seq * config.plant.sample_time), count_alarms(loop.statuses)
@@ -136,6 +138,11 @@ def wear(
 def default_block(config: Config) -> int:
     """Samples per message: a tenth of the horizon, or single ones on a test rig."""
     return 1 if config.decision.mode == "identify" else max(config.probe.horizon // 10, 1)
+
+
+def longest_wait(config: Config) -> int:
+    """The samples after which a fault counts as missed: six of the monitor's longest pauses."""
+    return 6 * basis_of(config).settings.pause
 
 
 def count_alarms(statuses: Sequence[Status]) -> int:

@@ -12,7 +12,7 @@ from ..runtime import Config, MessageError, Plan, Samples
 from ..runtime.errors import LinkError
 from ..runtime.links.client import make_client
 from ..runtime.messages import decode, encode
-from .actuator import Actuator
+from .actuator import Actuator, model_index
 from .loop import Rig
 
 
@@ -62,8 +62,9 @@ async def _take_plans(client: aiomqtt.Client, topics: Mapping[str, Callable[[Pla
 
 async def serve_actuator(config: Config, fault: str | None, at: float, seed: int, block: int) -> None:
     """Serve the first configured asset; the `fault`, if any, strikes `at` seconds in."""
-    rig = Rig(config, Actuator(config, seed, fault))  # an unknown name fails now, not later
-    rig.actuator.switch(config.models[0].name)
+    if fault:
+        model_index(config, fault)  # an unknown name fails now, not later
+    rig = Rig(config, Actuator(config, seed))
 
     def strike(_: Samples) -> None:
         if fault and rig.actuator.condition != fault and rig.seq * config.plant.sample_time >= at:

@@ -1,22 +1,26 @@
 """Fixed probes, the baselines for the planner. The device holds them to the configured limits."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from ..runtime import Config, InputError
 from ..runtime.basis import basis_of
 from ..runtime.config import with_changes
+from ..runtime.config.explain import suggest
 from .loop import Signal
 
 Probe = Literal["designed", "none", "prbs", "sine"]
 _BIT = 0.44  # of the best period, as for the best bit on the pitch bench
+_BITS = 65537  # before the signs repeat
 _OVERDRIVE = 1.25  # a sine whose steepest part the rate limit straightens is larger, and a fairer rival
 
 
 def with_probe(config: Config, probe: Probe) -> Config:
     """The configuration for a run with that probe."""
+    if probe not in get_args(Probe):
+        raise InputError(f"there is no probe {probe!r}; {suggest(probe, get_args(Probe))}")
     if probe == "designed":
         return config
     if probe != "none" and not config.limits.amplitude.any():
@@ -49,6 +53,6 @@ def square(config: Config, frequency: float) -> Signal:
 
 def prbs(config: Config, bit: float, seed: int | Sequence[int] = 0) -> Signal:
     """Random signs that last `bit` seconds each."""
-    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (65537, len(config.plant.inputs)))
+    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (_BITS, len(config.plant.inputs)))
     rate = config.plant.sample_time / bit
     return lambda numbers: signs[(numbers * rate).astype(int) % len(signs)] * config.limits.amplitude

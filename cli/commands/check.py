@@ -29,6 +29,6 @@ def command(path: ConfigPath, report: ReportPath = None, force: Force = False, a
         results.print(f"{path} is valid. {prediction.conclusion()}\n", soft_wrap=False)
         print_table(COLUMNS, prediction.rows())
     if report:
-        from ...report.check import check_report
+        from ...report.check import page
 
-        write_file(report, check_report(config, prediction), force=force)
+        write_file(report, page(config, prediction), force=force)

@@ -27,7 +27,7 @@ def command(
     \b
     Example:
       probeloop demo
-      probeloop demo --web 8050
+      probeloop demo --web 8080
     """
     if web is None:
         _in_terminal(broker, as_json=as_json)

@@ -11,7 +11,7 @@ from ..options import Broker, ConfigPath, Force, Json, ReportPath, Seed
 def command(
     path: ConfigPath,
     fault: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: the first listed fault.")
+        str | None, typer.Option(metavar="NAME", help="Default: the first listed fault; with --serve, none.")
     ] = None,
     runs: Annotated[int, typer.Option(min=1, help="For each probe and size.")] = 100,
     seed: Seed = 0,
@@ -61,6 +61,8 @@ def command(
         config = with_changes(config, mqtt={"url": broker}) if broker else config
         notes.print(f"serving a simulated actuator on {config.mqtt.url}; stop with Ctrl-C")
         return run_until_stopped(serve_actuator(config, fault, at, seed, block or default_block(config)))
+    if broker:
+        raise InputError("--broker is for --serve; add that, or leave it out")
     if report:
         require_free(report, force=force)
     warn(Monitor(config).warnings)

@@ -61,7 +61,7 @@ def command(
     \b
     Example:
       probeloop turbine --seed 1 --report benchmark.html
-      probeloop turbine gusts.toml --runs 20 --probe designed,none --detect-within 0,10,60
+      probeloop turbine calm.toml --runs 20 --probe designed,none --detect-within 0,10,60
     """
     from ...runtime import InputError, Monitor, load_config
     from ...runtime.config import with_changes
@@ -69,7 +69,7 @@ def command(
     from ...sim.turbine import load_scenario
     from ...sim.turbine.loop import fitted
     from ...sim.turbine.served import blade_assets, serve_turbine
-    from ...sim.turbine.study import run_campaign, varied, with_deadline
+    from ...sim.turbine.study import run_campaign, varied, with_deadlines
     from ..campaigns import executing, number_list, probe_list
     from ..live import run_until_stopped
     from ..output import notes, warn
@@ -83,11 +83,13 @@ def command(
         raise InputError(
             "--serve only plays the turbine; leave out the options for probes, campaigns and results"
         )
+    if broker and not serve:
+        raise InputError("--broker is for --serve; add that, or leave it out")
     if campaign and traces:
         raise InputError("--traces saves a single run; repeat the one you want with its --seed")
     if report:
         require_free(report, force=force)
-    designed = [with_deadline(config, each) for each in deadlines] or [config]
+    designed = with_deadlines(config, deadlines)
     warn(dict.fromkeys(warning for each in designed for warning in Monitor(each).warnings))
     if campaign:
         with executing(workers, scheduler, checkpoint) as execution:
@@ -184,7 +186,7 @@ def _show_campaign(
             print_table(*table)
             results.print()
         results.print(reports.conclusion(cases))
-    notes.print(f"In brackets: 95% confidence intervals. {CAVEAT}" if not as_json else CAVEAT, style="dim")
+    notes.print(CAVEAT if as_json else f"In brackets: 95% confidence intervals. {CAVEAT}", style="dim")
     if report:
         write_file(report, reports.page(cases, scenario, config), force=force)
         notes.print(f"wrote {report}")

@@ -5,6 +5,7 @@
 #include <string.h>
 
 enum { VERSION = 1, KIND_SAMPLES = 1, KIND_ANSWER = 2, FLAG_INHIBIT = 1, FLAG_LAST = 1, FLAG_PLAN = 2 };
+enum { MAX_OUTPUTS = 16 };
 #define FARTHEST 100000u /* samples; a plan that starts later belongs to another run of the device */
 
 typedef char double_must_have_64_bits[sizeof(double) == sizeof(uint64_t) ? 1 : -1];
@@ -36,7 +37,8 @@ static double clamp(double value, double low, double high) { return fmin(fmax(va
 pl_result pl_init(pl_device *device, unsigned asset, unsigned inputs, unsigned outputs, const pl_limits *limits) {
     memset(device, 0, sizeof *device);
     device->state = PL_STALE;
-    if (inputs < 1 || inputs > PL_MAX_INPUTS || outputs < 1 || outputs > 16 || asset > UINT16_MAX) return PL_REFUSED;
+    if (inputs < 1 || inputs > PL_MAX_INPUTS || outputs < 1 || outputs > MAX_OUTPUTS || asset > UINT16_MAX)
+        return PL_REFUSED;
     for (unsigned i = 0; i < inputs; i++) {
         const pl_limits *limit = &limits[i];
         if (!(usable(limit->amplitude) && limit->amplitude >= 0 && limit->step > 0 && limit->input_step > 0 &&

@@ -18,7 +18,8 @@
 
 #include "probeloop_device.h"
 
-enum { MAX_BLOCK = 1000, IN_FLIGHT = 4096, MAX_TIMED = 1 << 20 };
+enum { MAX_BLOCK = 1000, IN_FLIGHT = 4096, MAX_TIMED = 1 << 20, MAX_PLAN_ROWS = 500 };
+enum { FLAGS_OFFSET = 6, FLAG_PLAN = 2 }; /* in an answer */
 enum { PORT, SAMPLE_TIME, BLOCK, SECONDS, FAULT_AT, LOCK_STEP, OPTIONS };
 static const char *const names[OPTIONS] = {"port", "sample_time", "block", "seconds", "fault_at", "lock_step"};
 static double options[OPTIONS] = {5005, 0.01, 10, 30, INFINITY, 0};
@@ -59,7 +60,7 @@ static double actuator(double u) {
 
 /* Takes answers until that time or, in lock-step, until the last block is answered in full: then it returns 1. */
 static int listen_until(double deadline) {
-    static uint8_t datagram[PL_ANSWER_BYTES(500, 1)];
+    static uint8_t datagram[PL_ANSWER_BYTES(MAX_PLAN_ROWS, 1)];
     for (;;) {
         const double left = fmax(deadline - now(), 0);
         struct timespec wait = {(time_t)left, (long)(1e9 * (left - floor(left)))};
@@ -71,7 +72,7 @@ static int listen_until(double deadline) {
         const uint64_t before = device.ack;
         const pl_result result = size < 0 ? PL_REFUSED : pl_receive(&device, datagram, (size_t)size);
         if (device.ack > before && timed < MAX_TIMED) latencies[timed++] = now() - sent_at[device.ack / block % IN_FLIGHT];
-        plans += result == PL_OK && (datagram[6] & 2);
+        plans += result == PL_OK && (datagram[FLAGS_OFFSET] & FLAG_PLAN);
         if (options[LOCK_STEP] && result == PL_OK && device.ack == device.seq) return 1;
     }
 }

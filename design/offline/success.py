@@ -115,8 +115,10 @@ class Calibration:
                 break
             if high == np.inf:
                 scale = low * stride
+            elif not low:
+                scale = high / stride
             else:
-                scale = (low + high) / 2 if low else high / stride
+                scale = (low + high) / 2
             stride = min(stride**3, _LONGEST_STRIDE)
         if best is None:
             raise OutOfReach(f"no input was found that is right with probability {self._success:g}")

@@ -13,6 +13,7 @@ from .rotor import TorqueCoefficient
 _LOW, _HIGH = PITCH_RANGE
 # Constant power on the raw speed is a negative damper, and stronger than the drive train's own.
 _POWER_FILTER = 1.5  # rad/s
+_BEST_RATIO, _MOST_RATIO = 8, 20  # of the tip's speed to the wind's
 
 # Generator speed, rotor speed, generator torque, power, wind, azimuth and the three pitch angles.
 Readings = tuple[float, float, float, float, float, float, float, float, float]
@@ -43,12 +44,12 @@ class TwoRegions:
         self._pitch_share = -math.expm1(-machine.pitch_filter * sample_time)
 
     def step(self, time: float, readings: Readings) -> Demands:
-        machine, speed = self._machine, readings[0]
+        machine, speed, power = self._machine, readings[0], readings[3]
         self._for_power += self._power_share * (speed - self._for_power)
         self._for_pitch += self._pitch_share * (speed - self._for_pitch)
         if speed < machine.leave_speed:
             self._full_load, self._integral = False, 0.0
-        elif speed >= machine.rated_speed or readings[3] >= machine.rated_power:
+        elif speed >= machine.rated_speed or power >= machine.rated_power:
             self._full_load = True
         if not self._full_load:
             return machine.torque_gain * speed * abs(speed), 0.0, 0.0, 0.0
@@ -73,13 +74,14 @@ def trim(machine: Machine, coefficient: TorqueCoefficient, wind: float) -> Trim:
         geared = (driving - m.rotor_friction * rotor) * m.gear_efficiency / m.ratio
         return geared - m.generator_friction * speed - torque
 
-    rated = m.rated_power / (m.generator_efficiency * m.rated_speed)
-    pitch = _last_root(lambda pitch: surplus(m.rated_speed, rated, pitch), _LOW, _HIGH)
+    pitch = _last_root(lambda pitch: surplus(m.rated_speed, m.rated_torque, pitch), _LOW, _HIGH)
     if pitch is not None:
-        return Trim(m.rated_speed, rated, pitch, True)
-    per_ratio = wind * m.ratio / m.radius
-    speed = _last_root(lambda speed: surplus(speed, m.torque_gain * speed**2, 0.0), per_ratio, 20 * per_ratio)
-    speed = min(speed or 8 * per_ratio, m.rated_speed)
+        return Trim(m.rated_speed, m.rated_torque, pitch, True)
+    per_ratio = wind * m.ratio / m.radius  # the generator's speed at a tip-speed ratio of 1
+    speed = _last_root(
+        lambda speed: surplus(speed, m.torque_gain * speed**2, 0.0), per_ratio, _MOST_RATIO * per_ratio
+    )
+    speed = min(speed or _BEST_RATIO * per_ratio, m.rated_speed)
     return Trim(speed, m.torque_gain * speed**2, 0.0, False)
 
 

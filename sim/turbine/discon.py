@@ -12,6 +12,7 @@ from .machines import PITCH_RANGE, Machine
 _RECORDS, _TEXT = 4000, 4096  # ROSCO's extended interface reads far beyond Bladed's own records
 _FIRST, _NEXT, _LAST = 0, 1, -1
 _RADIAN = math.pi / 180
+_UNLIMITED = 1000.0  # °/s
 
 
 class Discon:
@@ -37,8 +38,7 @@ class Discon:
         texts = [ctypes.create_string_buffer(name, len(name) + _TEXT) for name in names]
         self._arguments = (self._swap, ctypes.byref(self._failure), *texts, self._message)
         self._status = _FIRST
-        rated_torque = machine.rated_power / (machine.generator_efficiency * machine.rated_speed)
-        rate = min(machine.pitch_rate, 1000.0) * _RADIAN
+        rate = min(machine.pitch_rate, _UNLIMITED) * _RADIAN
         constants = {
             2: sample_time,
             5: PITCH_RANGE[0] * _RADIAN,
@@ -49,14 +49,14 @@ class Discon:
             15: machine.torque_gain,
             17: machine.rated_speed,
             18: machine.rated_speed,
-            21: rated_torque,
+            21: machine.rated_torque,
             27: 1,  # each blade has its own demand
             34: 1,  # the generator is connected
-            48: _TEXT,
+            48: _TEXT,  # the room for a message; then the lengths of the two file names
             49: len(names[0]) + 1,
             50: len(names[1]) + 1,
             60: 3,  # blades
-            63: _TEXT,
+            63: _TEXT,  # the room for the second name
             128: _RECORDS,
         }
         for record, value in constants.items():
@@ -64,6 +64,7 @@ class Discon:
 
     def step(self, time: float, readings: Readings) -> Demands:
         swap = self._swap
+        # In the order of `Readings`; then time, shaft power and the pitch angles.
         swap[19], swap[20], swap[22], swap[14], swap[26], swap[59], first, second, third = readings
         swap[1], swap[13] = time, readings[3] / self._efficiency
         swap[3], swap[32], swap[33] = first * _RADIAN, second * _RADIAN, third * _RADIAN
@@ -72,15 +73,15 @@ class Discon:
         swap[0], self._status = self._status, _NEXT
         self._function(*self._arguments)
         # A controller without individual pitch fills only the collective record.
-        pitches = swap[41:44] if swap[41] == swap[41] else [swap[44]] * 3
-        if self._failure.value < 0 or not math.isfinite(swap[46] + sum(pitches)):
+        torque, pitches = swap[46], [swap[44]] * 3 if math.isnan(swap[41]) else swap[41:44]
+        if self._failure.value < 0 or not math.isfinite(torque + sum(pitches)):
             said = " ".join(self._message.value.decode(errors="replace").split())
             self._status = _LAST
             raise InputError(
                 f"{self._library}: the controller stopped at {time:g} s ({said or 'its demands are not numbers'}); "
                 "check its `parameters`, and that they belong to this `turbine`"
             )
-        return swap[46], pitches[0] / _RADIAN, pitches[1] / _RADIAN, pitches[2] / _RADIAN
+        return torque, pitches[0] / _RADIAN, pitches[1] / _RADIAN, pitches[2] / _RADIAN
 
     def close(self) -> None:
         """Tell the controller that the run is over, and drop the logs that it wrote."""

@@ -53,9 +53,9 @@ class Fault(msgspec.Struct, frozen=True):
     def share(self, time: float) -> float:
         if not self.start <= time < self.end:
             return 0.0
-        return self.size * (
-            min(time - self.start, self.end - time, self.ramp) / self.ramp if self.ramp else 1
-        )
+        if not self.ramp:
+            return self.size
+        return self.size * (min(time - self.start, self.end - time, self.ramp) / self.ramp)
 
     def right_name(self, outputs: Sequence[str]) -> str | None:
         kind = KINDS[self.number]
@@ -67,6 +67,12 @@ class Sensor(NamedTuple):
 
     gain: float = 1.0
     stuck: float = 0.0
+
+
+def mean_reading(sensors: Sequence[Sensor], first: float, second: float) -> float:
+    """Of two sensors, given the true value with the noise of each."""
+    (gain_a, stuck_a), (gain_b, stuck_b) = sensors
+    return (gain_a * first + stuck_a + gain_b * second + stuck_b) / 2
 
 
 @dataclass

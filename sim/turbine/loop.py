@@ -11,11 +11,13 @@ from ...runtime import Config, InputError, Monitor, Plan, Status
 from ...runtime.config import with_changes
 from ..waves import Probe, baseline, with_probe
 from .machines import PITCH_RANGE
-from .plant import Turbine, blade_samples
+from .plant import Turbine
 from .scenario import Scenario
 from .score import Meter, Result, detection, events_of
+from .traces import blade_samples
 
 _BLOCK = 0.5  # s between messages, unless the horizon is too short for that
+_SHORTEST_STEP = 0.001  # s
 _LONGEST_STEP = 0.02  # s; the benchmark's pitch controller acts on the drive train's 4.5 Hz mode
 
 
@@ -27,9 +29,9 @@ def fitted(config: Config, scenario: Scenario) -> Config:
             f"{place}: a blade needs one input, two outputs (its two sensors) and the watch mode; "
             "start from `probeloop init turbine`"
         )
-    if not 0.001 <= plant.sample_time <= _LONGEST_STEP:
+    if not _SHORTEST_STEP <= plant.sample_time <= _LONGEST_STEP:
         raise InputError(
-            f"{place}: the turbine needs a `sample_time` from 0.001 to {_LONGEST_STEP} s; use 0.01"
+            f"{place}: the turbine needs a `sample_time` from {_SHORTEST_STEP} to {_LONGEST_STEP} s; use 0.01"
         )
     rate = scenario.machine.pitch_rate
     own = {"input_range": PITCH_RANGE} | ({"input_rate": rate} if math.isfinite(rate) else {})
@@ -62,7 +64,8 @@ def close_loop(
                     turbine.receive(blade, Plan(seq, wave(np.arange(seq, seq + block, dtype=float)).tolist()))
             rows = turbine.advance(block)
             for blade, samples in enumerate(blade_samples(seq, rows)):
-                for message in (monitors[blade].observe if waves[blade] else monitors[blade].feed)(samples):
+                monitor = monitors[blade]
+                for message in monitor.observe(samples) if waves[blade] else monitor.feed(samples):
                     if isinstance(message, Plan):
                         turbine.receive(blade, message)
                     elif isinstance(message, Status):

@@ -39,6 +39,11 @@ class Machine(NamedTuple):
     integral: float
     pitch_filter: float  # corner of the low-pass filter before the PI, rad/s
 
+    @property
+    def rated_torque(self) -> float:
+        """The generator's."""
+        return self.rated_power / (self.generator_efficiency * self.rated_speed)
+
 
 MACHINES: dict[str, Machine] = {
     # Odgaard, Stoustrup and Kinnaert, "Fault-Tolerant Control of Wind Turbines: A Benchmark Model" (2013).

@@ -6,21 +6,20 @@ import math
 import numpy as np
 
 from ...models.model import Array
-from ...runtime import Config, InputError, MessageError, Plan, Samples
+from ...runtime import Config, InputError, MessageError, Plan
 from ...runtime.messages import to_array
 from ...runtime.timeline import Timeline
 from . import machines
 from .control import Controller, TwoRegions, trim
 from .discon import Discon
-from .faults import Condition, changes, condition_at
+from .faults import Condition, changes, condition_at, mean_reading
 from .parts import Blade, DriveTrain, ProbeLimiter
 from .rotor import analytic, tabulated
 from .scenario import Scenario
+from .traces import CHANNELS
 from .wind import AZIMUTHS, blade_factors, hub_wind
 
-_TURBINE = ("time", "wind", "rotor_speed", "generator_speed", "generator_torque", "rotor_torque", "power")
-_BLADE = ("reference", "probe", "angle", "sensor_a", "sensor_b")  # the reference includes the probe
-CHANNELS = (*_TURBINE, *(f"blade{blade}_{name}" for blade in (1, 2, 3) for name in _BLADE))
+# The sensors, in the order in which `_step` takes their noise.
 _VARIANCES = [
     *[machines.GENERATOR_SPEED_NOISE] * 2,
     *[machines.ROTOR_SPEED_NOISE] * 2,
@@ -30,21 +29,6 @@ _VARIANCES = [
     *[machines.PITCH_NOISE] * 6,
 ]
 _FARTHEST = 100_000  # samples; a plan that starts later belongs to another run
-
-
-def column(rows: Array, name: str) -> Array:
-    """One of `CHANNELS`, or a blade's channel for all three, (samples, 3)."""
-    return (
-        rows[:, CHANNELS.index(name)]
-        if name in CHANNELS
-        else rows[:, len(_TURBINE) + _BLADE.index(name) :: len(_BLADE)]
-    )
-
-
-def blade_samples(seq: int, rows: Array) -> list[Samples]:
-    """All that the monitors learn of a block: references and sensor readings."""
-    blades = rows[:, len(_TURBINE) :].reshape(len(rows), 3, -1).swapaxes(0, 1)
-    return [Samples(seq, each[:, 0].tolist(), each[:, 3:].tolist(), each[:, 1].tolist()) for each in blades]
 
 
 class Turbine:
@@ -57,7 +41,7 @@ class Turbine:
         weather, self._noise = (np.random.default_rng(each) for each in np.random.SeedSequence(seed).spawn(2))
         times = np.arange(self.samples) * self.sample_time
         self._wind = hub_wind(scenario.wind, scenario.intensity, times, weather)
-        self._factors = blade_factors(machine, scenario.shear, scenario.tower_shadow) * 2
+        self._factors = blade_factors(machine, scenario.shear, scenario.tower_shadow) * 2  # two turns
         self._coefficient = tabulated(scenario.rotor) if scenario.rotor else analytic
         start = trim(machine, self._coefficient, float(self._wind[0]))
         self._train, self._azimuth = DriveTrain(machine, self.sample_time, start.speed, start.torque), 0.0
@@ -85,11 +69,12 @@ class Turbine:
             while self.seq < end:
                 following = bisect.bisect_right(self._changes, self.seq)
                 if self._changes[following - 1] == self.seq:
+                    # Just past the sample's middle, since `changes` rounds to the nearest one.
                     self._become(condition_at(self._faults, (self.seq + 0.501) * self.sample_time))
                 rows += self._run(int(min(end, self._changes[following])))
-        except (OverflowError, ValueError) as error:
-            if isinstance(error, InputError):
-                raise
+        except InputError:
+            raise
+        except (OverflowError, ValueError):
             raise InputError(
                 f"the turbine ran away at {self.seq * self.sample_time:g} s; check the wind, the rotor table and the controller"
             ) from None
@@ -119,11 +104,9 @@ class Turbine:
         rotor, generator, torque = train.rotor_speed, train.generator_speed, train.torque
         power = self._machine.generator_efficiency * generator * torque
         pairs = one.read(noise[7], noise[8]), two.read(noise[9], noise[10]), three.read(noise[11], noise[12])
-        (a, b), (c, d) = condition.generator_sensors
-        (e, f), (g, h) = condition.rotor_sensors
         readings = (
-            (a * (generator + noise[0]) + b + c * (generator + noise[1]) + d) / 2,
-            (e * (rotor + noise[2]) + f + g * (rotor + noise[3]) + h) / 2,
+            mean_reading(condition.generator_sensors, generator + noise[0], generator + noise[1]),
+            mean_reading(condition.rotor_sensors, rotor + noise[2], rotor + noise[3]),
             torque + noise[4],
             power + noise[5],
             wind + noise[6],

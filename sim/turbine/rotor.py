@@ -57,9 +57,8 @@ def tabulated(table: RotorTable) -> TorqueCoefficient:
         y = min(max((pitch - first_pitch) / pitch_step, 0.0), _FINE)
         i, j = int(x), int(y)
         below, above, x, y = grid[i], grid[i + 1], x - i, y - j
-        return (1 - x) * (below[j] + y * (below[j + 1] - below[j])) + x * (
-            above[j] + y * (above[j + 1] - above[j])
-        )
+        low, high = below[j] + y * (below[j + 1] - below[j]), above[j] + y * (above[j + 1] - above[j])
+        return (1 - x) * low + x * high
 
     return coefficient
 

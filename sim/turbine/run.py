@@ -15,13 +15,15 @@ from typing import IO
 
 import numpy as np
 
-from ...models.model import Array
+from ...models.model import Array, ModelError
 from ...runtime import Config, InputError
 from ..campaign import packed, unpacked
 from ..waves import Probe
 from .loop import close_loop, fitted
 from .scenario import Scenario
 from .score import Result
+
+_LAST_WORDS = 400  # bytes of what a crashed controller printed
 
 
 def run_turbine(
@@ -52,7 +54,7 @@ def run_turbine(
                 code = child.wait()
             finally:
                 child.kill()
-        printed.seek(max(printed.seek(0, os.SEEK_END) - 400, 0))
+        printed.seek(max(printed.seek(0, os.SEEK_END) - _LAST_WORDS, 0))
         last = " ".join(printed.read().decode(errors="replace").split())
     raise InputError(
         f"{scenario.controller.library}: the controller ended its process (code {code}"
@@ -63,7 +65,7 @@ def run_turbine(
 def _follow(stream: IO[bytes], on_block: Callable[[Array], None]) -> Result:
     while isinstance(message := pickle.load(stream), np.ndarray):
         on_block(message)
-    if isinstance(message, InputError):
+    if isinstance(message, Exception):
         raise message
     return message
 
@@ -77,6 +79,6 @@ def _child() -> None:
             last = close_loop(
                 scenario, unpacked(config), seed, probe, block, lambda rows: pickle.dump(rows, parent)
             )
-        except InputError as error:
+        except (InputError, ModelError) as error:
             last = error
         pickle.dump(last, parent)

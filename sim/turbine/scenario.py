@@ -20,8 +20,18 @@ from .rotor import RotorTable, read_rotor_table
 from .wind import FASTEST_WIND, Points, read_wind
 
 _VERSION = 1
-_TYPES = {"`float`": "a number", "`int`": "a whole number", "`str`": "text", "`object`": "a table"}
-_Time = Annotated[float, msgspec.Meta(ge=0, le=86400)]
+_TYPES = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text in quotes",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+    "`float | array`": "a number or a list",
+}
+_INTENSITY = 0.12  # of the turbulence, unless a file brings its own
+_DAY = 86400
+_Time = Annotated[float, msgspec.Meta(ge=0, le=_DAY)]
 _Speed = Annotated[float, msgspec.Meta(ge=1, le=FASTEST_WIND)]
 # Up through rated wind (13 m/s), down again, and far enough above it from 2200 s on that lulls stay there.
 _BENCHMARK_WIND = ((0, 7), (400, 9), (700, 16), (900, 16), (1200, 9), (1700, 8), (1950, 11), (2150, 21))
@@ -53,7 +63,7 @@ class _FaultTable(Table, frozen=True, kw_only=True):
 class _Document(Table, frozen=True, kw_only=True):
     version: int = _VERSION
     turbine: MachineName = "benchmark"
-    duration: Annotated[float, msgspec.Meta(ge=1, le=86400)] = 4400.0
+    duration: Annotated[float, msgspec.Meta(ge=1, le=_DAY)] = 4400.0
     rotor_table: str | None = None
     wind: _WindTable = _WindTable()
     controller: _ControllerTable | None = None
@@ -112,11 +122,12 @@ def parse_scenario(tables: Mapping[str, Any], *, folder: str | os.PathLike[str] 
     except msgspec.ValidationError as error:
         raise InputError(_explained(error)) from None
     wind, folder = document.wind, Path(folder)
+    usual = 0.0 if wind.file else _INTENSITY
     return Scenario(
         turbine=document.turbine,
         duration=document.duration,
         wind=_mean_wind(wind, document.duration, folder),
-        intensity=wind.intensity if wind.intensity is not None else 0.0 if wind.file else 0.12,
+        intensity=usual if wind.intensity is None else wind.intensity,
         shear=wind.shear,
         tower_shadow=wind.tower_shadow,
         rotor=read_rotor_table(folder / document.rotor_table) if document.rotor_table else None,

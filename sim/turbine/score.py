@@ -9,9 +9,10 @@ import numpy as np
 from ...models.model import Array
 from ...runtime import Config, Status
 from .faults import Fault
-from .plant import column
+from .traces import column
 
 _ALARMED = ("fault", "unknown")
+_KWH = 3.6e6  # J
 
 
 class Detection(msgspec.Struct, frozen=True):
@@ -65,7 +66,8 @@ class Meter:
 
     def __init__(self, sample_time: float) -> None:
         self._sample_time, self._count = sample_time, 0
-        self._sums, self._last = np.zeros(6), None
+        self._sums = np.zeros(6)  # in the order in which `price` names them
+        self._last: Array | None = None
 
     def add(self, rows: Array) -> None:
         moves = np.abs(rows - np.concatenate([rows[:1] if self._last is None else self._last, rows[:-1]]))
@@ -83,7 +85,7 @@ class Meter:
     def price(self) -> Price:
         power, pitch, probe, speed, square, collective = (self._sums / self._count).tolist()
         return Price(
-            energy=power * self._count * self._sample_time / 3.6e6,
+            energy=power * self._count * self._sample_time / _KWH,
             pitch_travel=pitch / 3 / self._sample_time,
             probe_travel=probe / 3 / self._sample_time,
             rotor_speed_sd=max(square - speed**2, 0.0) ** 0.5,

@@ -7,8 +7,9 @@ from functools import partial
 from ...runtime import Config, InputError, Samples
 from ..served import serve_devices
 from .loop import fitted
-from .plant import Turbine, blade_samples
+from .plant import Turbine
 from .scenario import Scenario
+from .traces import blade_samples
 
 
 def blade_assets(config: Config) -> tuple[str, ...]:

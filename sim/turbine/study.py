@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ...runtime import Config, InputError
 from ...runtime.config import with_changes
-from ..campaign import Execution, packed, run_jobs, unpacked
+from ..campaign import Execution, packed, require_cases, run_jobs, unpacked
 from ..intervals import Estimate, mean, quantile, share
 from ..waves import Probe
 from .faults import LARGEST_SIZE
@@ -76,8 +76,9 @@ def run_campaign(
     execution: Execution | None = None,
 ) -> list[Case]:
     """The runs have the seeds `seed`, `seed` + 1, …; the designed probe runs once for each `detect_within`."""
+    require_cases(runs, probes, sizes)
     config = fitted(config, scenario)
-    designed = [with_deadline(config, each) for each in detect_within] or [config]
+    designed = with_deadlines(config, detect_within)
     efforts: list[tuple[Probe, Config]] = [
         (probe, each) for probe in probes for each in (designed if probe == "designed" else [config])
     ]
@@ -89,7 +90,8 @@ def run_campaign(
     ]
     results = run_jobs(_work, jobs, Result, execution or Execution())
     groups = [results[first : first + runs] for first in range(0, len(results), runs)]
-    unprobed = {key[:2]: group for key, group in zip(grid, groups, strict=True) if key[2][0] == "none"}
+    cases = list(zip(grid, groups, strict=True))
+    unprobed = {(wind, size): group for (wind, size, (probe, _)), group in cases if probe == "none"}
     return [
         Case(
             probe=probe,
@@ -102,13 +104,13 @@ def run_campaign(
             change=_change(group, unprobed[wind, size]) if unprobed and probe != "none" else None,
             runs=group,
         )
-        for (wind, size, (probe, own)), group in zip(grid, groups, strict=True)
+        for (wind, size, (probe, own)), group in cases
     ]
 
 
-def with_deadline(config: Config, seconds: float) -> Config:
-    """With that `detect_within`; 0 means full effort."""
-    return with_changes(config, probe={"detect_within": seconds or None})
+def with_deadlines(config: Config, deadlines: Sequence[float]) -> list[Config]:
+    """One for each `detect_within`, where 0 means full effort; without any, the configuration as it is."""
+    return [with_changes(config, probe={"detect_within": each or None}) for each in deadlines] or [config]
 
 
 def varied(scenario: Scenario, wind: float | None, size: float) -> Scenario:

@@ -1,4 +1,4 @@
-"""A run's signals, gathered for a file or for plots."""
+"""A run's signals as rows of `CHANNELS`: their parts, and their files."""
 
 import io
 from pathlib import Path
@@ -6,9 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from ...models.model import Array
-from ...runtime import InputError
+from ...runtime import InputError, Samples
 from ...runtime.files import require_free, write_file
-from .plant import CHANNELS
+
+_TURBINE = ("time", "wind", "rotor_speed", "generator_speed", "generator_torque", "rotor_torque", "power")
+_BLADE = ("reference", "probe", "angle", "sensor_a", "sensor_b")  # the reference includes the probe
+CHANNELS = (*_TURBINE, *(f"blade{blade}_{name}" for blade in (1, 2, 3) for name in _BLADE))
+
+
+def column(rows: Array, name: str) -> Array:
+    """One of `CHANNELS`, or a blade's channel for all three, (samples, 3)."""
+    if name in CHANNELS:
+        return rows[:, CHANNELS.index(name)]
+    return rows[:, len(_TURBINE) + _BLADE.index(name) :: len(_BLADE)]
+
+
+def blade_samples(seq: int, rows: Array) -> list[Samples]:
+    """All that the monitors learn of a block: references and sensor readings."""
+    blades = rows[:, len(_TURBINE) :].reshape(len(rows), 3, -1).swapaxes(0, 1)
+    return [Samples(seq, each[:, 0].tolist(), each[:, 3:].tolist(), each[:, 1].tolist()) for each in blades]
 
 
 def check_traces(path: Path, *, force: bool) -> None:

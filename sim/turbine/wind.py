@@ -17,6 +17,8 @@ Points = Sequence[tuple[float, float]]  # times and speeds, joined by straight l
 AZIMUTHS = 720
 FASTEST_WIND = 60.0
 _LENGTH = 600.0  # of the Kaimal spectrum, m
+# The tip-speed ratio needs some wind: the least share of the mean in a lull, and the least speed of a file.
+_DEEPEST_LULL, _CALMEST = 0.05, 0.1
 
 
 def hub_wind(mean: Points, intensity: float, times: Array, random: np.random.Generator) -> Array:
@@ -38,7 +40,7 @@ def hub_wind(mean: Points, intensity: float, times: Array, random: np.random.Gen
     amplitudes = np.sqrt(variance) * (draws[0] + 1j * draws[1]) * count / 2
     amplitudes[0] *= 2
     gusts = np.interp(distance, np.arange(count) * spacing, np.asarray(irfft(amplitudes, count)))
-    return speed * np.maximum(1 + intensity * gusts, 0.05)
+    return speed * np.maximum(1 + intensity * gusts, _DEEPEST_LULL)
 
 
 def blade_factors(machine: Machine, shear: float, shadow: bool) -> list[float]:
@@ -82,7 +84,7 @@ def read_wind(path: Path, column: str) -> Points:
         raise InputError(
             f"{path}: the wind runs from {speeds.min():g} to {speeds.max():g}; give m/s, from 0 to {FASTEST_WIND:g}"
         )
-    return list(zip(times.tolist(), np.maximum(speeds, 0.1).tolist(), strict=True))
+    return list(zip(times.tolist(), np.maximum(speeds, _CALMEST).tolist(), strict=True))
 
 
 def _read_log(path: Path, column: str) -> tuple[Array, float | None]:

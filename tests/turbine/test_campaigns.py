@@ -6,14 +6,16 @@ import sys
 
 import numpy as np
 import pytest
+import tomli_w
 from scipy import stats
-from support import CONFIGS, bench, probeloop
+from support import CONFIGS, bench, probeloop, tables
 from turbines import template
 
 from probeloop.report import turbine_campaign
-from probeloop.runtime import InputError
+from probeloop.runtime import InputError, load_config
+from probeloop.runtime.errors import LinkError
 from probeloop.sim import intervals, simulate
-from probeloop.sim.campaign import Execution, run_jobs
+from probeloop.sim.campaign import Execution, packed, run_jobs
 from probeloop.sim.comparison import compare
 from probeloop.sim.turbine import parse_scenario, run_turbine
 from probeloop.sim.turbine.study import run_campaign
@@ -109,6 +111,33 @@ def test_comparison_agrees_with_simulate_and_a_smaller_fault_takes_longer(pitch)
     assert part.median.value > whole.median.value
 
 
+def test_a_stored_signal_is_found_from_any_folder_and_is_part_of_the_job(tmp_path):
+    (tmp_path / "rig.toml").write_text(tomli_w.dumps(tables(probe={"signal": "test.csv"})))
+    wave = 0.4 * np.sin(np.arange(70) * 2 * np.pi / 70)
+    np.savetxt(tmp_path / "test.csv", wave, header="command", comments="")
+    config = load_config(tmp_path / "rig.toml")
+    (case,) = compare(config, "air_in_oil", runs=1, block=50, execution=HERE)
+    before = packed(config)
+    np.savetxt(tmp_path / "test.csv", wave / 2, header="command", comments="")
+    assert case.summary.named == 1 and packed(config) != before
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"probes": ["None"]}, "did you mean `none`"), ({"runs": 0}, "one run"), ({"sizes": []}, "one size")],
+)
+def test_a_campaign_that_makes_no_sense_is_refused(pitch, keys, words):
+    with pytest.raises(InputError, match=words):
+        compare(pitch, "air_in_oil", **keys, execution=HERE)
+    with pytest.raises(InputError, match=words):
+        run_campaign(SHORT, template(), **keys, execution=HERE)
+
+
+def test_a_worker_that_dies_is_explained():
+    with pytest.raises(LinkError, match="worker process died"):
+        run_jobs(os._exit, [1, 2], int, Execution(workers=2))
+
+
 def test_size_needs_models_of_one_form():
     models = [
         {"name": "healthy", "natural_frequency": 11.11, "damping": 0.6},
@@ -119,19 +148,7 @@ def test_size_needs_models_of_one_form():
 
 
 def test_simulate_compares_probes_and_reports(tmp_path):
-    options = [
-        "--runs",
-        2,
-        "--probe",
-        "sine,prbs,none",
-        "--workers",
-        1,
-        "--block",
-        50,
-        "--json",
-        "--report",
-        "r.html",
-    ]
+    options = ["--runs=2", "--probe=sine,prbs,none", "--workers=1", "--block=50", "--json", "--report=r.html"]
     result = json.loads(probeloop("simulate", CONFIGS / "pitch.toml", *options, cwd=tmp_path).stdout)
     assert {"delay", "missed", "false_alarms", "travel"} <= result.keys()
     summaries = {case["probe"]: case["summary"] for case in result["cases"]}

@@ -11,7 +11,7 @@ from turbines import template
 
 from probeloop.runtime import InputError
 from probeloop.sim.turbine import parse_scenario, run_turbine
-from probeloop.sim.turbine.plant import column
+from probeloop.sim.turbine.traces import column
 
 SOURCE = r"""
 #include <stdio.h>

@@ -8,8 +8,8 @@ from turbines import steady, unmonitored
 
 from probeloop.runtime import InputError
 from probeloop.sim.turbine import load_scenario, parse_scenario
-from probeloop.sim.turbine.plant import column
 from probeloop.sim.turbine.rotor import analytic, read_rotor_table, tabulated
+from probeloop.sim.turbine.traces import column
 
 
 def table_text():
@@ -49,6 +49,7 @@ def test_benchmark_is_the_published_table():
     [
         ("duraton = 5", "did you mean `duration`"),
         ("[wind]\nmeen = 5", "did you mean `mean`"),
+        ("[wind]\nmean = 'calm'", "a number or a list"),
         ("duration = nan", "duration"),
         ("turbine = 'big'", "nrel5mw"),
         ("version = 2", "upgrade"),

@@ -10,9 +10,9 @@ from turbines import TEMPLATE, template
 
 from probeloop.runtime import InputError, Status
 from probeloop.sim.turbine import CHANNELS, parse_scenario, run_turbine
-from probeloop.sim.turbine.plant import column
 from probeloop.sim.turbine.score import detection, events_of
-from probeloop.sim.turbine.study import with_deadline
+from probeloop.sim.turbine.study import with_deadlines
+from probeloop.sim.turbine.traces import column
 
 AT_REST = {
     "duration": 12,
@@ -74,7 +74,7 @@ def test_probing_changes_neither_wind_nor_noise():
 
 
 def test_with_a_deadline_the_probe_rests_at_zero():
-    result, rows = traced({"duration": 40, "wind": {"mean": 8}}, with_deadline(template(), 60))
+    result, rows = traced({"duration": 40, "wind": {"mean": 8}}, *with_deadlines(template(), [60]))
     assert {event.state for event in result.events[-3:]} == {"healthy"}
     assert np.mean(column(rows, "probe") == 0) > 0.85
 

@@ -13,8 +13,8 @@ from probeloop.runtime import Device, Plan
 from probeloop.runtime.config import with_changes
 from probeloop.sim.turbine.machines import MACHINES
 from probeloop.sim.turbine.parts import DriveTrain, ProbeLimiter
-from probeloop.sim.turbine.plant import column
 from probeloop.sim.turbine.rotor import analytic
+from probeloop.sim.turbine.traces import column
 from probeloop.sim.turbine.wind import blade_factors, hub_wind
 
 SWEPT = 1.225 * np.pi * 57.5**2 / 2
