@@ -1,20 +1,19 @@
-"""The monitor's other planners beside the default, on the pitch bench: python benchmarks/design_online.py"""
+"""The monitor's other planners beside the default, on the pitch bench."""
 
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from bench import main, scenario, sized
 
-from probeloop.runtime import Config, Monitor, load_config
-from probeloop.runtime.config import with_changes
+from probeloop.runtime import Config, Monitor
 from probeloop.runtime.design_files import as_csv
 from probeloop.runtime.designing import design_problem
 from probeloop.sim.actuator import Actuator
 from probeloop.sim.loop import Rig
 
-PITCH = Path(__file__).parent.parent / "tests" / "configs" / "pitch.toml"
+BLOCK, WARM_UP, TIMED = 10, 5, sized(20, 10)  # samples, and blocks
 CHOICES: list[dict[str, Any]] = [
     {},
     {"objective": "worst_pair"},
@@ -29,24 +28,25 @@ CHOICES: list[dict[str, Any]] = [
 def measure(config: Config) -> tuple[float, float]:
     """CPU seconds for each block's planning, and the probe's travel per second, on a healthy actuator."""
     rig, monitor, spent = Rig(config, Actuator(config, 1)), Monitor(config), []
-    for _ in range(25):
-        monitor.observe(rig.produce(10))
+    for _ in range(WARM_UP + TIMED):
+        monitor.observe(rig.produce(BLOCK))
         began = time.process_time()
         if task := monitor.prepare():
             task.solve()
             if plan := monitor.commit(task):
                 rig.device.receive(plan)
         spent.append(time.process_time() - began)
-    return sum(spent[5:]) / 20, rig.travel / 2.5
+    return sum(spent[WARM_UP:]) / TIMED, rig.travel / (rig.seq * config.plant.sample_time)
 
 
-def main() -> None:
-    pitch, baseline = load_config(PITCH), None
+def planners() -> None:
+    """The CPU time to plan for one block."""
+    pitch, baseline = scenario(), None
     with tempfile.TemporaryDirectory() as folder:
         stored = Path(folder, "test.csv")
         stored.write_text(as_csv(pitch, design_problem(pitch).solve(bound=False)))
         for keys in [*CHOICES, {"signal": str(stored)}]:
-            seconds, travel = measure(with_changes(pitch, probe=keys))
+            seconds, travel = measure(scenario(probe=keys))
             baseline = baseline or seconds
             name = "a stored signal" if "signal" in keys else keys or "default"
             print(
@@ -55,5 +55,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+    main(planners)

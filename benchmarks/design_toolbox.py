@@ -1,4 +1,4 @@
-"""The offline toolbox against CVXPY with SCS and Algorithm 1, in CPU time: python benchmarks/design_toolbox.py"""
+"""The offline toolbox against CVXPY with SCS and Algorithm 1, in CPU time."""
 
 import resource
 import time
@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from bench import main, sized
 from threadpoolctl import threadpool_limits
 
-from probeloop.design import Problem
+from probeloop.design import DesignError, Problem
 from probeloop.models import Model, Noise, build_model, second_order
 from probeloop.models.lifting import lift
 
@@ -56,16 +57,47 @@ def as_in_the_paper(pair: list[Model], gamma: float) -> Any:
 
 
 def long_horizon() -> None:
-    problem = Problem(models([*PITCH, (8.0, 0.7)]), horizon=2000, input_amplitude=0.5, input_rate=4.0)
+    """Four models over a long horizon, without the certificate; and how long a horizon the certificate takes."""
+    four, horizon = models([*PITCH, (8.0, 0.7)]), sized(2000, 400)
+    problem = Problem(four, horizon=horizon, input_amplitude=0.5, input_rate=4.0)
     design, seconds = timed(partial(problem.solve, bound=False))
     right, more = timed(lambda: (min(design.selection.values()), min(design.chi_squared.values())))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(
-        f"2,000 samples, four models: {seconds + more:.0f} s, {peak:.2f} GB; selection is {right[0]:.2%} right"
+    print(f"{horizon} samples: {seconds + more:.0f} s, {peak:.2f} GB; selection is {right[0]:.2%} right")
+    try:
+        Problem(four, horizon=200, output_amplitude=0.5).solve()
+    except DesignError as error:
+        print(f"with an output amplitude: {error}")
+
+
+def example() -> None:
+    """Inputs for the paper's example, with the chances of a right decision for the healthy and the faulty plant."""
+    pair = models(PITCH[:2])
+    limited, least = (
+        Problem(pair, input_norm=15.0),
+        partial(Problem, pair, goal="least_costly", cost="input_norm"),
     )
+    designs = {
+        "step of 1.5": limited.evaluate(np.full(100, 1.5)),
+        "designed": limited.solve(),
+        "success = 0.99 for selection": least(success=0.99, success_test="selection").solve(),
+        "success = 0.95 for χ²": least(success=0.95).solve(),
+        "least costly by Theorem 1": least().solve(),
+    }
+    for name, design in designs.items():
+        selection, alone = (
+            " / ".join(f"{chance:.1%}" for chance in test.values())
+            for test in (design.selection, design.chi_squared)
+        )
+        print(
+            f"{name}: norm {np.linalg.norm(design.input):.2f}, peak {np.abs(design.input).max():.3g}, "
+            f"V {design.discrimination:.6g}; selection {selection}; χ² {alone}"
+            + ("" if design.gap is None else f"; gap {design.gap:.0%}")
+        )
 
 
 def paper() -> None:
+    """The paper's problem, beside its relaxation in CVXPY with SCS."""
     pair = models(PITCH[:2])
     design, whole = timed(lambda: Problem(pair, input_norm=15.0).solve(), 21)
     problem = Problem(pair, input_norm=15.0)
@@ -80,8 +112,8 @@ def paper() -> None:
 
 
 def four_models() -> None:
-    print("four models; V as a share of the certified bound, and in brackets of the plain relaxation's")
-    for frequency, damping, amplitude, rate in CASES:
+    """Four models: V as a share of the certified bound, and in brackets of the plain relaxation's."""
+    for frequency, damping, amplitude, rate in CASES[: sized(len(CASES), 1)]:
         problem = Problem(models([*PITCH, (frequency, damping)]), input_amplitude=amplitude, input_rate=rate)
         quick, seconds = timed(partial(problem.solve, bound=False), 5)
         plain, baseline = timed(partial(problem.solve, method="relaxation"))
@@ -102,6 +134,6 @@ def four_models() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        long_horizon()  # first, so that the peak of memory is its own
-        paper()
-        four_models()
+        main(
+            long_horizon, example, paper, four_models
+        )  # the long one first, so that the peak of memory is its own

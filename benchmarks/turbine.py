@@ -8,31 +8,34 @@ import statistics
 import sys
 import time
 from collections import Counter
-from importlib.resources import files
-from pathlib import Path
 
-from probeloop.runtime import load_config
+from bench import QUICK, main, sized
+from turbine_parts import blade
+
 from probeloop.sim.campaign import Execution
-from probeloop.sim.turbine import load_scenario
+from probeloop.sim.turbine import load_scenario, parse_scenario, run_campaign
 from probeloop.sim.turbine.plant import Turbine
-from probeloop.sim.turbine.study import run_campaign
 
-SEEDS = 20
+SEEDS = sized(20, 2)
 TARGETS = {1: 0.1, 2: 5.0, 3: 0.1, 6: 3.0, 7: 30.0}  # s
+# The pitch faults at full load, closer together.
+SHORT = {
+    "duration": 220,
+    "wind": {"mean": 21},
+    "fault": [{"number": number, "start": 10 if number <= 3 else 120} for number in TARGETS],
+}
 
 
-def main() -> None:
-    """An optional argument names a checkpoint, which keeps every run's result."""
-    scenario, config = load_scenario(), load_config(str(files("probeloop.cli") / "templates/turbine.toml"))
+def benchmark() -> None:
+    """The turbine benchmark at full effort."""
+    scenario, config = parse_scenario(SHORT) if QUICK else load_scenario(), blade()
     marks = [time.process_time()]
 
     def progress(_: float) -> None:
         marks.append(time.process_time())
         print(f"{marks[-1] - marks[-2]:.0f} s of CPU", file=sys.stderr, flush=True)
 
-    execution = Execution(
-        workers=1, checkpoint=Path(sys.argv[1]) if sys.argv[1:] else None, progress=progress
-    )
+    execution = Execution(workers=1, progress=progress)
     (case,) = run_campaign(scenario, config, runs=SEEDS, execution=execution)
     print(f"{SEEDS} seeds, {case.false_alarms} false alarms")
     for index, tally in enumerate(case.faults):
@@ -59,4 +62,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(benchmark)

@@ -5,13 +5,9 @@ It needs `pip install --no-deps rosco`, and takes about two minutes of one core.
 
 import sys
 from importlib import metadata
-from importlib.resources import files
 
-from probeloop.report.turbine_campaign import conclusion, tables
-from probeloop.runtime import load_config
-from probeloop.sim.campaign import Execution
-from probeloop.sim.turbine import parse_scenario
-from probeloop.sim.turbine.study import run_campaign
+from bench import main, sized
+from turbine_parts import blade, show_campaign
 
 
 def installed(pattern: str) -> str:
@@ -21,26 +17,21 @@ def installed(pattern: str) -> str:
         sys.exit("this benchmark needs ROSCO: pip install --no-deps rosco")
 
 
-def main() -> None:
-    scenario = parse_scenario(
-        {
-            "turbine": "nrel5mw",
-            "duration": 350,
-            "rotor_table": installed("NREL-5MW/Cp_Ct_Cq.NREL5MW.txt"),
-            "controller": {
-                "library": installed("lib/libdiscon.*"),
-                "parameters": installed("NREL-5MW/DISCON.IN"),
-            },
-            "fault": [{"number": 6, "start": 300}, {"number": 7, "start": 300}],
-        }
-    )
-    config = load_config(str(files("probeloop.cli") / "templates/turbine.toml"))
-    cases = run_campaign(scenario, config, runs=2, winds=(8, 12, 18), execution=Execution(workers=1))
-    found = tables(cases)[0]
-    for row in (found.header, *found.rows):
-        print(" | ".join(map(str, row)))
-    print(conclusion(cases))
+def rosco() -> None:
+    """Faults 6 and 7 at 8, 12 and 18 m/s."""
+    healthy = sized(300, 10)
+    scenario = {
+        "turbine": "nrel5mw",
+        "duration": healthy + 50,
+        "rotor_table": installed("NREL-5MW/Cp_Ct_Cq.NREL5MW.txt"),
+        "controller": {
+            "library": installed("lib/libdiscon.*"),
+            "parameters": installed("NREL-5MW/DISCON.IN"),
+        },
+        "fault": [{"number": 6, "start": healthy}, {"number": 7, "start": healthy}],
+    }
+    show_campaign(scenario, blade(), runs=sized(2, 1), winds=(8, 12, 18))
 
 
 if __name__ == "__main__":
-    main()
+    main(rosco)

@@ -1,0 +1,25 @@
+"""What the turbine's benchmarks share: each blade's monitor, and a campaign on one core."""
+
+from importlib.resources import files
+from typing import Any
+
+from probeloop.report.turbine_campaign import conclusion, tables
+from probeloop.runtime import Config, load_config
+from probeloop.sim.campaign import Execution
+from probeloop.sim.turbine import parse_scenario, run_campaign
+from probeloop.sim.turbine.study import Case
+
+
+def blade() -> Config:
+    """The configuration of `probeloop init turbine`."""
+    return load_config(str(files("probeloop.cli") / "templates/turbine.toml"))
+
+
+def show_campaign(scenario: dict[str, Any], config: Config, **options: Any) -> list[Case]:
+    """Run it, and print its tables. It goes on where it was interrupted."""
+    cases = run_campaign(parse_scenario(scenario), config, execution=Execution(workers=1), **options)
+    for table in tables(cases):
+        for row in (table.header, *table.rows):
+            print(" | ".join(map(str, row)))
+    print(conclusion(cases), flush=True)
+    return cases
