@@ -37,7 +37,7 @@ def conclusion(problem: Problem, design: Design) -> str:
             "No input costs less." if spec.minimised() else "No input within the limits has a larger V."
         )
     if spec.minimised():
-        return text + f"No input can cost more than {percent(design.gap, up=True)} less."
+        return text + f"The best input costs at most {percent(design.gap, up=True)} less."
     return text + f"Its V is {percent(1 - design.gap)} of a bound that no input within the limits can pass."
 
 

@@ -37,7 +37,7 @@ def command(
     \b
     Example:
       probeloop simulate pitch.toml --fault pressure_drop --runs 200 --seed 1
-      probeloop simulate pitch.toml --probe designed,none,prbs,sine --sizes 0.5,1 --report probes.html
+      probeloop simulate pitch.toml --probe designed,none,prbs,sine --sizes 0.8,1 --report probes.html
     """
     import msgspec
 
