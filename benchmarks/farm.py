@@ -30,7 +30,7 @@ def connect(port: int, topics: list[str]) -> socket.socket:
 
 
 class Farm:
-    """The turbines send in `phases` groups, spread over a block's time. The first blade of each gets a fault."""
+    """The turbines send in `phases` groups, spread over a block's time. In ten minutes each has one fault."""
 
     def __init__(self, config: Config, port: int, seconds: float, phases: int, command: float) -> None:
         self.names, self._config, self._command = list(config.mqtt.assets), config, command
@@ -42,6 +42,7 @@ class Farm:
         self._probe, self._done = np.zeros(count), np.zeros(count, dtype=int)
         self._offset = config.models[0].offset_sd * self._random.standard_normal(count)
         self.fault = np.where(np.arange(count) % BLADES, 0, 1 + np.arange(count) // BLADES % 2)
+        self.fault[BLADES * max(round(count / BLADES * seconds / 600), 2) :] = 0
         self.onset = self._random.integers(5 / self._step, max(seconds - 20, 6) / self._step, count)
         self.statuses: dict[str, list[Status]] = defaultdict(list)
         self.slack: list[float] = []  # for each plan, the seconds from its arrival to its first sample

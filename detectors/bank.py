@@ -20,7 +20,8 @@ _LONGEST_DETOUR = 300  # samples after a missing value until the shared gains se
 
 def is_complete(values: Array) -> bool:
     """Whether no value is missing. This is the quickest way to ask it of a short array."""
-    return not math.isnan(np.vdot(values, values))
+    flat = values.ravel()
+    return not math.isnan(flat.dot(flat))
 
 
 def as_data(u: Array, y: Array) -> Array:

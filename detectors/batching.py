@@ -18,7 +18,6 @@ import numpy as np
 
 from ..models.model import Array
 
-_LARGEST = 40  # works; more of them fall out of the processor's cache and wake the garbage collector
 _T = TypeVar("_T")
 _Run = Callable[[Any, list[Any]], Iterable[Any]]
 
@@ -73,7 +72,9 @@ def alone(work: Work[_T]) -> _T:
 class Batch:
     """Works that are under way. Each passes its own result on."""
 
-    def __init__(self) -> None:
+    def __init__(self, largest: int = 40) -> None:
+        """More than 40 works in step wake the garbage collector, at its usual threshold, again and again."""
+        self._largest = largest
         self._stages: list[dict[tuple[Kernel, Hashable], list[Any]]] = [{} for _ in Stage]
         self.paused: deque[Work[None]] = deque()
         self._added = 0
@@ -82,7 +83,7 @@ class Batch:
         """Begin a work. It may be done before `run` is called."""
         self._send(work, None)
         self._added += 1
-        if self._added >= _LARGEST:
+        if self._added >= self._largest:
             self.run()
 
     def run(self) -> None:

@@ -95,8 +95,12 @@ def bounded(scores: Array, threshold: float) -> Array:
 
 def cusum(start: Array, scores: Array) -> Array:
     """W[k] = max(0, W[k−1] + score[k]) for each row, from W[−1] = start."""
-    total = np.add.accumulate(scores, -1)
-    return total - np.minimum(np.minimum.accumulate(total, -1), -start[..., None])
+    return reflected(start[..., None] + np.add.accumulate(scores, -1))
+
+
+def reflected(walk: Array) -> Array:
+    """The walk, pushed up whenever it would fall below zero."""
+    return walk - np.minimum(np.minimum.accumulate(walk, -1), 0.0)
 
 
 def believable(excess: Array, count: float, sigma_bar: float) -> Array:

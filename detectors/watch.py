@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.model import Array
 from .batching import Stage, Work, kernel, stack
-from .evidence import Pairs, Residuals, bounded, cusum, misfit
+from .evidence import Pairs, Residuals, bounded, misfit, reflected
 from .hypotheses import Hypotheses, Settings
 
 _HISTORY = 1024  # points kept, however long the memory is
@@ -36,44 +36,51 @@ class Watch:
     def __init__(self, hypotheses: Hypotheses, settings: Settings, believed: int, now: int) -> None:
         self._tests, self._settings = _shared_tests(hypotheses, settings, believed), settings
         self.believed, self.rivals = believed, self._tests.rivals
-        self._sums: list[float] = [0.0] * len(self._tests.limits)
+        # Per rival, the total of the evidence against it; then the CUSUMs.
+        self._sums = [0.0] * (len(self.rivals) + len(self._tests.limits))
+        self._level, self._levels = np.zeros(0), np.zeros(0)
         self._stride = 1 + max(settings.memory, settings.pause) // (_HISTORY - 2)
         self.forget(now)
 
     def forget(self, now: int) -> None:
         """Drop the evidence for the believed condition; that against it stays."""
         self._began = self._now = now
-        self._total = np.zeros(len(self.rivals))
+        self._sums[: len(self.rivals)] = [0.0] * len(self.rivals)
         self._history = np.zeros((len(self.rivals), 2 * _HISTORY))  # the total every `_stride` samples
         self._stored = 1
 
     def update(self, seen: Residuals, level: Array) -> Work[int | None]:
         """Take the samples; if one of them raises an alarm, stop there and give its index."""
+        if level is not self._level:
+            self._level, self._levels = level, np.empty((len(self._tests.fitted), 1, len(level)))
+            self._levels[:-1], self._levels[-1] = self._settings.sigma_bar**2, level
         count = seen.error.shape[1]
         kind = (self._tests, count, seen.sd.shape[1], seen.radius is None)
-        alarm, self._sums, totals, total = yield _weigh, kind, (*seen, level, self._sums, self._total)
+        alarm, self._sums, totals = yield _weigh, kind, (*seen, self._levels, self._sums)
         if alarm is None:
-            self._store(totals[:, (self._began - self._now - 1) % self._stride :: self._stride])
-            self._total, self._now = total, self._now + count
+            if self._stride > 1:
+                totals = totals[:, (self._began - self._now - 1) % self._stride :: self._stride]
+            self._store(totals)
+            self._now += count
         return alarm
 
     def skip(self, count: int) -> None:
         """Time passes without evidence."""
         age = self._now - self._began
         points = min((age + count) // self._stride - age // self._stride, _HISTORY)
-        self._store(np.repeat(self._total[:, None], points, axis=1))
+        self._store(np.repeat(self._totals(), points, axis=1))
         self._now += count
 
     def confirmed(self, evidence: float) -> Array:
         """Per rival, the latest time since which that much evidence speaks against it; −∞ if none."""
-        enough = self._history[:, self._stored - 1 :: -1] <= (self._total - evidence)[:, None]
+        enough = self._history[:, self._stored - 1 :: -1] <= self._totals() - evidence
         newest = self._now - (self._now - self._began) % self._stride
         return np.where(enough.any(axis=1), newest - self._stride * enough.argmax(axis=1), -np.inf)
 
     @property
     def evidence(self) -> list[float]:
         """For each rival, on the way to `Settings.threshold`."""
-        return self._sums[: len(self.rivals)]
+        return self._sums[len(self.rivals) : 2 * len(self.rivals)]
 
     @property
     def strain(self) -> float:
@@ -82,7 +89,10 @@ class Watch:
 
     @property
     def nothing_fits(self) -> bool:
-        return min(self._sums[len(self.rivals) : -1]) > self._settings.threshold / 2
+        return min(self._sums[2 * len(self.rivals) : -1]) > self._settings.threshold / 2
+
+    def _totals(self) -> Array:
+        return np.array(self._sums[: len(self.rivals)])[:, None]
 
     def _store(self, points: Array) -> None:
         count = points.shape[1]
@@ -95,20 +105,17 @@ class Watch:
 
 @kernel(Stage.WEIGH)
 def _weigh(kind: tuple[_Tests, int, int, bool], requests: list[tuple[Any, ...]]) -> Iterable[Any]:
-    """Per asset: the index of an alarm, the sums there or at the end, the running totals and their last."""
+    """Per asset: the index of an alarm, its sums there or at the end, and the totals at each sample."""
     tests, rivals = kind[0], len(kind[0].rivals)
-    error, sd, radius, excess, level, start, total = zip(*requests, strict=True)
+    error, sd, radius, excess, levels, start = zip(*requests, strict=True)
     seen = Residuals(stack(error), stack(sd), None if kind[3] else stack(radius), stack(excess))
-    levels = np.empty((len(requests), len(tests.fitted), 1, seen.error.shape[3]))
-    levels[:, :-1], levels[:, -1, 0] = tests.settings.sigma_bar**2, stack(level)
+    levels = stack(levels)
     scores = [tests.pairs.score(seen, levels[:, -1:]), misfit(seen.excess.take(tests.fitted, 1), levels)]
-    scores = bounded(np.concatenate(scores, 1), tests.settings.threshold)
-    sums = cusum(np.array(start), scores[:, rivals:])
-    totals = stack(total)[:, :, None] + np.add.accumulate(scores[:, :rivals], 2)
-    alarms: list[int | None] = [None] * len(requests)
-    ends, passed = sums[:, :, -1].tolist(), sums >= tests.limits
-    if np.count_nonzero(passed):
-        for asset in np.flatnonzero(passed.any(axis=(1, 2))):
-            alarms[asset] = index = int(passed[asset].any(axis=0).argmax())
-            ends[asset] = sums[asset, :, index].tolist()
-    return [(alarm, ends[k], totals[k], totals[k, :, -1]) for k, alarm in enumerate(alarms)]
+    sums = np.add.accumulate(bounded(np.concatenate(scores, 1), tests.settings.threshold), 2)
+    sums += np.array(start)[:, :, None]
+    sums[:, rivals:] = cusums = reflected(sums[:, rivals:])
+    answers = [(None, ends, sums[k, :rivals]) for k, ends in enumerate(sums[:, :, -1].tolist())]
+    if not np.count_nonzero(passed := cusums >= tests.limits):
+        return answers
+    firsts = [int(each.any(axis=0).argmax()) if each.any() else None for each in passed]
+    return [answers[k] if at is None else (at, sums[k, :, at].tolist(), None) for k, at in enumerate(firsts)]

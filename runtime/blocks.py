@@ -1,6 +1,6 @@
 """A message of samples as checked arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,18 +42,17 @@ def read_block(samples: Samples, inputs: int, outputs: int) -> Work[Block]:
 def _read_flawless(kind: tuple[int, int, int, bool], requests: list[Samples]) -> list[Block | None]:
     """None for a block with any flaw. Halving the batch finds it."""
     inputs, outputs, count, unprobed = kind
+    sent = [samples.u for samples in requests] + ([] if unprobed else [samples.probe for samples in requests])
     try:
-        u = _flawless([samples.u for samples in requests], count, inputs)
-        y = _flawless([samples.y for samples in requests], count, outputs)
-        probe = None if unprobed else _flawless([samples.probe for samples in requests], count, inputs)
+        u, y = _flawless(sent, count, inputs), _flawless([samples.y for samples in requests], count, outputs)
     except (ValueError, TypeError, OverflowError):
         if half := len(requests) // 2:
             return [*_read_flawless.run(kind, requests[:half]), *_read_flawless.run(kind, requests[half:])]
         return [None]
-    return [Block(u[k], y[k], None if probe is None else probe[k], True) for k in range(len(requests))]
+    return [Block(u[k], y[k], None if unprobed else u[k - len(y)], True) for k in range(len(y))]
 
 
-def _flawless(signals: list[object], count: int, channels: int) -> Array:
+def _flawless(signals: list[Any], count: int, channels: int) -> Array:
     array = np.array(signals, dtype=float)
     array = array[:, :, None] if array.ndim == 2 else array
     if array.shape[1:] != (count, channels) or not np.vdot(array, array) < LARGEST_VALUE**2:

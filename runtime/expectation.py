@@ -13,10 +13,10 @@ class Expectation:
     def __init__(self, inputs: int) -> None:
         # The command if the plans were applied, and if they were not; the same when the device says.
         self._commands = np.full((2, _KEPT, inputs), np.nan)
-        self._unread: tuple[Array, Array] | None = None  # a block that replaces all of them
+        self._unread: tuple[Array, Array | None] | None = None  # u and the probe, if they replace all of them
 
     def note(self, seq: int, u: Array, probe: Array | None, planned: Timeline) -> None:
-        if probe is not None and len(u) >= _KEPT:  # most blocks lead to no plan, so read it only if asked
+        if len(u) >= _KEPT and (probe is not None or planned.end <= seq):  # most blocks lead to no plan
             self._unread = u, probe
             return
         commands, count = self._recent(), min(len(u), _KEPT)
@@ -35,7 +35,7 @@ class Expectation:
         """A quick test that `command` would stay within each input's range. When in doubt it says no."""
         if self._unread:
             u, probe = self._unread
-            steps = [(u[-2:] - probe[-2:]).tolist()]
+            steps = [(u[-2:] if probe is None else u[-2:] - probe[-2:]).tolist()]
         else:
             steps = self._commands[:, -2:].tolist()
         for before, last in steps:
@@ -61,5 +61,5 @@ class Expectation:
     def _recent(self) -> Array:
         if self._unread:
             (u, probe), self._unread = self._unread, None
-            self._commands[:] = u[-_KEPT:] - probe[-_KEPT:]
+            self._commands[:] = u[-_KEPT:] if probe is None else u[-_KEPT:] - probe[-_KEPT:]
         return self._commands

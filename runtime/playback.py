@@ -1,7 +1,5 @@
 """A stored design, read and checked for use as a fixed test."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ..design.budget import Budget
@@ -23,7 +21,7 @@ def column_name(name: str) -> str:
 
 def stored_signal(config: Config, budget: Budget | None) -> Array:
     """The samples of `[probe] signal`, (samples, inputs). Raises `ConfigError` unless they keep the probe's limits."""
-    path = (config.path.parent if config.path else Path()) / (config.probe.signal or "")
+    path = config.locate(config.probe.signal or "")
     try:
         values, step = read_columns(path, [column_name(name) for name in config.plant.inputs])
         if problem := _unusable(config, values, step):

@@ -74,9 +74,11 @@ class Probing:
         if demand.effort in (Effort.REST, Effort.HOLD) and self._timeline.end <= seq:
             return None
         grid = self._basis.grid(lead)
-        holding = demand.effort is Effort.HOLD and self._effort in (Effort.HOLD, Effort.MOVE)
-        if holding and seq < self._expires and self._expectation.stays_within(self._roomy, grid.reach):
-            return None  # as below, but it is nearly always so, and this is quicker
+        usual = self._basis.stored is None and self._expectation.stays_within(self._roomy, grid.reach)
+        if usual and not self._due(demand.effort, last, seq, grid.spacing, fits=True):
+            return (
+                None  # far from the actuator's limits, which is nearly always, nothing else calls for a plan
+            )
         command = self._expectation.command(grid.reach)
         probe = self._timeline.between(last, max(self._timeline.end, seq))
         room, start = corridor(self._basis.limits, command), probe[lead - 1]

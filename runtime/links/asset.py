@@ -20,6 +20,7 @@ MAX_PAYLOAD = 1 << 20  # bytes
 MAX_BLOCK = 10_000  # samples
 MAX_JUMP = 10_000_000  # samples; a longer jump of `seq` counts once the next block bears it out
 _ROUND_TRIP = 0.05  # seconds allowed for network and solve
+_PER_ASSET, _MOST_IN_LINE = 0.001, 0.25  # and for the other assets, which may all come first
 _M = TypeVar("_M", bound=msgspec.Struct)
 
 
@@ -30,6 +31,11 @@ def timestamp() -> str:
 @lru_cache(maxsize=1)
 def _written(milliseconds: int) -> str:
     return f"{datetime.fromtimestamp(milliseconds // 1000, UTC):%Y-%m-%dT%H:%M:%S}.{milliseconds % 1000:03}Z"
+
+
+def round_trip(assets: int) -> float:
+    """Seconds from a sample to the first that a plan can safely change."""
+    return _ROUND_TRIP + min(_PER_ASSET * (assets // 10 * 10), _MOST_IN_LINE)
 
 
 def stamped(message: _M, asset: str | None) -> _M:
@@ -63,16 +69,19 @@ class Asset:
             self._jumped = samples.seq + len(samples.u)
             raise MessageError(f"`seq` jumps from {self.next} to {samples.seq}")
 
-    def took(self, samples: Samples, new: int, *, lock_step: bool) -> None:
-        """The monitor found the last `new` of these samples new. Mere repeats are silence."""
+    def took(self, samples: Samples, new: int, round_trip: float | None) -> None:
+        """The monitor found the last `new` of these samples new. Mere repeats are silence.
+
+        A rig in lock-step waits for its plans, so it has no `round_trip`.
+        """
         self.heard, self.next = time.monotonic(), samples.seq + len(samples.u)
         if samples.probe:
             self._probes += samples.probe[-new:]
         # A device may look for plans only once per block. Each new lead costs a set-up, so change it rarely.
         config, usual = self.monitor.config, min(len(samples.u), self.block or MAX_BLOCK)
         self.block = len(samples.u)
-        if config.probe.lead is None and not lock_step:
-            wanted = math.ceil(_ROUND_TRIP / config.plant.sample_time) + min(usual, config.probe.horizon)
+        if config.probe.lead is None and round_trip:
+            wanted = math.ceil(round_trip / config.plant.sample_time) + min(usual, config.probe.horizon)
             if not wanted <= self.monitor.lead <= 2 * wanted:
                 self.monitor.lead = min(wanted, MAX_LEAD)
 

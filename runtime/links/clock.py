@@ -15,7 +15,7 @@ from .supervisor import Supervisor
 _LOG = logging.getLogger("probeloop")
 _TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
 _RIVAL_MEMORY = 4.0  # seconds
-_FLEET, _GATHERING = 10, 0.025  # assets; seconds
+_FLEET, _GATHERING = 10, 0.04  # assets; seconds
 
 
 async def keep_time(supervisor: Supervisor) -> None:

@@ -21,7 +21,7 @@ from ..messages import Message, Samples, decode, encode
 from ..recording import Recorder
 from ..task import PlanTask
 from ..throttle import Throttle
-from .asset import MAX_PAYLOAD, Asset, stamped, timestamp
+from .asset import MAX_PAYLOAD, Asset, round_trip, stamped, timestamp
 from .herald import Herald
 from .load import Load
 from .orders import REMEMBERED, Orders, read_order
@@ -52,6 +52,7 @@ class Supervisor:
         self.instance = f"{time.time_ns() // 10**6:011x}-{secrets.token_hex(3)}"  # older ones sort first
         self.counters: Counter[str] = Counter()
         self.assets: dict[str, Asset] = {}
+        self._round_trip = round_trip(0)
         self.load, self.stopped = Load(), False
         self.turns, self._solvers = Turns(self.load, self.guard), Solvers(self.load, self.guard, self._solved)
         self._errors: asyncio.Queue[Exception] = asyncio.Queue()
@@ -133,6 +134,7 @@ class Supervisor:
         excerpts = Excerpts(self.journal, self.config.document.journal.samples_around)
         orders = Orders(self.journal.commands(name, REMEMBERED))
         self.assets[name] = asset = Asset(name, self._fleet.monitor(name), orders, excerpts)
+        self._round_trip = round_trip(len(self.assets))
         memory, restored = self.journal.memory.get(name, Memory()), []
         if memory.finding:
             _LOG.warning(
@@ -174,7 +176,7 @@ class Supervisor:
         if self.recorder:
             self.recorder.add(line)
         if new := counters["samples"] - before:
-            asset.took(samples, new, lock_step=self.lock_step)
+            asset.took(samples, new, None if self.lock_step else self._round_trip)
             asset.excerpts.add(len(samples.u), line)
             self.on_samples(asset.name, samples)
         if messages:

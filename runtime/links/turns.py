@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from ...detectors.batching import PAUSE, Batch, Work
 from .load import Load
 
+_BATCH = 150  # assets
 _SLICE = 0.002  # seconds of slow work between two looks at the sockets
 _MOST_WAITING = 32 << 20  # bytes
 _OVERHEAD = 500  # bytes that a waiting message takes beside its payload
@@ -26,7 +27,7 @@ class Turns:
     def __init__(self, load: Load, guard: Callable[[Callable[[], None]], None]) -> None:
         """`guard` makes each call from the event loop."""
         self._load, self._guard = load, guard
-        self._batch = Batch()
+        self._batch = Batch(_BATCH)
         self._queues: dict[str, _Queue] = {}  # of the assets that have work; the first job is under way
         self._new: list[str] = []
         self._size = 0
@@ -57,7 +58,7 @@ class Turns:
         return now - queue.jobs[0][2] if (queue := self._queues.get(name)) else 0.0
 
     def clear(self) -> None:
-        self._batch, self._queues, self._new, self._size = Batch(), {}, [], 0
+        self._batch, self._queues, self._new, self._size = Batch(_BATCH), {}, [], 0
 
     def _schedule(self) -> None:
         if self._queues and not self._next:
