@@ -57,7 +57,7 @@ class Innovations(NamedTuple):
     """Prediction errors, each output given the earlier ones. A missing value has 0 and sd ∞."""
 
     error: Array  # (filters, samples, outputs)
-    sd: Array  # the same, or (filters, 1, outputs) when constant
+    sd: Array  # the same
 
 
 class KalmanBank:
@@ -133,16 +133,13 @@ class KalmanBank:
             done += part.error.shape[1]
         if len(parts) == 1:
             return state, parts[0]
-        error = np.concatenate([part.error for part in parts], 1)
-        if all(part.sd is parts[0].sd for part in parts):
-            return state, Innovations(error, parts[0].sd)
-        sds = [np.broadcast_to(part.sd, part.error.shape) for part in parts]
-        return state, Innovations(error, np.concatenate(sds, 1))
+        errors, sds = zip(*parts, strict=True)
+        return state, Innovations(np.concatenate(errors, 1), np.concatenate(sds, 1))
 
     def advance(self, states: Sequence[BankState], data: Array) -> tuple[list[BankState], Innovations]:
         """Several assets at once, each with at most `BLOCK` complete samples; the asset's axis comes first.
 
-        They must be on one schedule, and all `settled` or none. Settled assets share one `sd`.
+        They must be on one schedule, and all `settled` or none. Settled ones share `sd[0]`.
         """
         means, first, count = stack([state.mean for state in states]), states[0], data.shape[1]
         if first.settled:
@@ -161,7 +158,7 @@ class KalmanBank:
         from_state, from_data, sd = schedule.block(count)
         result = from_state @ means
         result += (from_data @ data.reshape(assets, -1, 1)).reshape(result.shape)
-        error = result[:, :, : count * outputs].reshape(assets, -1, count, outputs)
+        error = result[:, :, : count * outputs].copy().reshape(assets, -1, count, outputs)
         return result[:, :, count * outputs :], Innovations(error, sd)
 
     def _starting(self, steps: Step, means: Array, data: Array) -> tuple[Array, Innovations]:
@@ -201,7 +198,7 @@ def _advance(
 ) -> list[tuple[BankState, Innovations]]:
     (bank, _, settled, _), (states, data) = kind, zip(*requests, strict=True)
     states, (error, sd) = bank.advance(states, stack(data))
-    return [(state, Innovations(error[k], sd if settled else sd[k])) for k, state in enumerate(states)]
+    return [(state, Innovations(error[k], sd[0 if settled else k])) for k, state in enumerate(states)]
 
 
 def _unknown(model: Model, kind: Offsets) -> Array:

@@ -29,7 +29,7 @@ class Filtering:
         self._hypotheses, self._largest = hypotheses, settings.sigma_bar**2
         self.state: BankState = hypotheses.bank.start()
         self.level = np.full(hypotheses.models[0].outputs, self._largest)
-        self._average, self._ticks = np.zeros_like(self.level), 0
+        self._average, self._ticks = [0.0] * len(self.level), 0
         self._scaled = np.zeros((hypotheses.listed, TICK, len(self.level)))  # the errors since the last tick
         self._filled = self._spikes = 0
         self._dropped: list[int] = []
@@ -73,13 +73,21 @@ class Filtering:
         self.state, self._filled = state, 0
 
     def tick(self) -> Work[None]:
+        """Estimate the level from differences of errors, which slow model error does not inflate."""
         filled, self._filled, self._spikes = self._filled, 0, 0
         if filled <= _LEAST_STEPS:
             return
-        ticks = min(self._ticks + 1, _LEVEL_TICKS)
-        request = (self._scaled[:, :filled], self._average, ticks)
-        if estimate := (yield _level, (self._largest, filled, self._scaled.shape), request):
-            (self._average, self.level), self._ticks = estimate, ticks
+        steps, squares = yield _differences, (filled, self._scaled.shape), self._scaled[:, :filled]
+        if max(steps) < _LEAST_STEPS:
+            return
+        self._ticks, levels = min(self._ticks + 1, _LEVEL_TICKS), []
+        for output, (count, square) in enumerate(zip(steps, squares, strict=True)):
+            latest = min(square / (2 * max(count, 1)), 4 * self._largest)
+            self._average[output] += (latest - self._average[output]) / self._ticks
+            # Believe a sharp rise at once: until then the threshold would be too low.
+            level = latest if latest > _SHARP_RISE * self._average[output] else self._average[output]
+            levels.append(min(max(level, 1.0), self._largest))
+        self.level = np.array(levels)
 
 
 @kernel(Stage.FILTER)
@@ -102,20 +110,20 @@ def _digests(
 ) -> list[_Digest]:
     """From a batch's innovations. Its assets all have a margin or none has, and the same for counts."""
     radius, conditions = hypotheses.radius(innovations.error), hypotheses.conditions
-    error, sd = innovations.error[:, :conditions], innovations.sd[..., :conditions, :, :]
+    error, sd = innovations.error[:, :conditions], innovations.sd[:, :conditions]
     if margins[0] is not None:
         radius = stack(margins)[:, None] + (np.zeros_like(error) if radius is None else radius)
-    seen, spikes = residuals(error, sd, radius), list[Array | None]([None] * len(error))
+    seen, spikes = residuals(error, sd, radius), [None] * len(error)
     if np.count_nonzero(wild := seen.excess > _SPIKE**2 * largest):
-        for asset, each in enumerate(wild.min(axis=1)):  # wild under every condition
-            spikes[asset] = np.argwhere(each)[0] if np.count_nonzero(each) else None
+        # A spike is wild under every condition.
+        spikes = [np.argwhere(each)[0] if np.count_nonzero(each) else None for each in wild.min(axis=1)]
     if counts[0] is not None:
         seen = residuals(error, sd := np.where(stack(counts)[:, None, :, None], sd, np.inf), radius)
-    excess, scaled, shared = seen.excess, (error / sd)[:, : hypotheses.listed], sd.ndim == 3
+    excess, scaled, shared = seen.excess, error / sd, len(sd) == 1
     return [
         (
-            Residuals(error[k], sd if shared else sd[k], None if radius is None else radius[k], excess[k]),
-            scaled[k],
+            Residuals(error[k], sd[0 if shared else k], None if radius is None else radius[k], excess[k]),
+            scaled[k, : hypotheses.listed],
             spike,
         )
         for k, spike in enumerate(spikes)
@@ -123,15 +131,9 @@ def _digests(
 
 
 @kernel(Stage.NOISE_LEVEL)
-def _level(kind: tuple[float, int, Any], requests: list[Any]) -> list[tuple[Array, Array] | None]:
-    """The new average and level, from differences of errors, which slow model error does not inflate."""
-    largest, (scaled, average, ticks) = kind[0], map(np.array, zip(*requests, strict=True))
-    usable = (scaled[:, :1, 1:] != 0) & (scaled[:, :1, :-1] != 0)
-    steps = usable.sum(axis=2)[:, 0]
-    squares = (np.square(scaled[:, :, 1:] - scaled[:, :, :-1]) * usable).sum(axis=2).min(axis=1)
-    latest = np.minimum(squares / (2 * np.maximum(steps, 1)), 4 * largest)
-    average += (latest - average) / ticks[:, None]
-    # Believe a sharp rise at once: until then the threshold would be too low.
-    level = np.minimum(np.maximum(np.where(latest > _SHARP_RISE * average, latest, average), 1), largest)
-    enough = (steps.max(axis=1) >= _LEAST_STEPS).tolist()
-    return [(average[k], level[k]) if ok else None for k, ok in enumerate(enough)]
+def _differences(_: object, requests: list[Array]) -> Iterable[tuple[list[int], list[float]]]:
+    """Per output, the number of usable differences, and their squares' sum under the model that fits best."""
+    scaled = stack(requests)
+    usable = np.logical_and(scaled[:, :1, 1:], scaled[:, :1, :-1])
+    squares = np.add.reduce(np.square(scaled[:, :, 1:] - scaled[:, :, :-1]), 2, where=usable)
+    return zip(usable.sum(axis=2)[:, 0].tolist(), squares.min(axis=1).tolist(), strict=True)

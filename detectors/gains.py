@@ -146,7 +146,7 @@ class Schedule:
             self._blocks[samples] = (
                 np.concatenate(from_state, 1),
                 np.concatenate(from_data, 1).reshape(-1, columns),
-                self.step(LONGEST_START).sd[:, None],
+                np.tile(self.step(LONGEST_START).sd[:, None], (1, 1, samples, 1)),
             )
         return self._blocks[samples]
 

@@ -117,4 +117,4 @@ class Identification:
 
 
 def _measured(seen: Residuals) -> int:
-    return int(np.broadcast_to(np.isfinite(seen.sd[0]), seen.error.shape[1:]).sum())
+    return int(np.isfinite(seen.sd[0]).sum())

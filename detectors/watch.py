@@ -38,7 +38,7 @@ class Watch:
         self.believed, self.rivals = believed, self._tests.rivals
         # Per rival, the total of the evidence against it; then the CUSUMs.
         self._sums = [0.0] * (len(self.rivals) + len(self._tests.limits))
-        self._level, self._levels = np.zeros(0), np.zeros(0)
+        self._level, self._levels = np.zeros(0), np.zeros((0, 0))
         self._stride = 1 + max(settings.memory, settings.pause) // (_HISTORY - 2)
         self.forget(now)
 
@@ -51,11 +51,12 @@ class Watch:
 
     def update(self, seen: Residuals, level: Array) -> Work[int | None]:
         """Take the samples; if one of them raises an alarm, stop there and give its index."""
-        if level is not self._level:
-            self._level, self._levels = level, np.empty((len(self._tests.fitted), 1, len(level)))
-            self._levels[:-1], self._levels[-1] = self._settings.sigma_bar**2, level
-        count = seen.error.shape[1]
-        kind = (self._tests, count, seen.sd.shape[1], seen.radius is None)
+        tests, (_, count, outputs) = self._tests, seen.error.shape
+        if level is not self._level or count != self._levels.shape[1]:
+            # One for each score, because numpy takes longer to broadcast a few numbers than to compute them.
+            self._level, self._levels = level, np.empty((len(self._sums), count, outputs))
+            self._levels[:], self._levels[2 * len(self.rivals) : -1] = level, self._settings.sigma_bar**2
+        kind = (tests, count, seen.radius is None)
         alarm, self._sums, totals = yield _weigh, kind, (*seen, self._levels, self._sums)
         if alarm is None:
             if self._stride > 1:
@@ -104,15 +105,17 @@ class Watch:
 
 
 @kernel(Stage.WEIGH)
-def _weigh(kind: tuple[_Tests, int, int, bool], requests: list[tuple[Any, ...]]) -> Iterable[Any]:
+def _weigh(kind: tuple[_Tests, int, bool], requests: list[tuple[Any, ...]]) -> Iterable[Any]:
     """Per asset: the index of an alarm, its sums there or at the end, and the totals at each sample."""
     tests, rivals = kind[0], len(kind[0].rivals)
     error, sd, radius, excess, levels, start = zip(*requests, strict=True)
-    seen = Residuals(stack(error), stack(sd), None if kind[3] else stack(radius), stack(excess))
+    seen = Residuals(stack(error), stack(sd), None if kind[2] else stack(radius), stack(excess))
     levels = stack(levels)
-    scores = [tests.pairs.score(seen, levels[:, -1:]), misfit(seen.excess.take(tests.fitted, 1), levels)]
-    sums = np.add.accumulate(bounded(np.concatenate(scores, 1), tests.settings.threshold), 2)
-    sums += np.array(start)[:, :, None]
+    pairs = tests.pairs.score(seen, levels[:, : 2 * rivals])
+    misfits = misfit(seen.excess.take(tests.fitted, 1), levels[:, 2 * rivals :])
+    scores = bounded(np.concatenate([pairs, misfits], 1), tests.settings.threshold)
+    scores[:, :, 0] += start
+    sums = np.add.accumulate(scores, 2)
     sums[:, rivals:] = cusums = reflected(sums[:, rivals:])
     answers = [(None, ends, sums[k, :rivals]) for k, ends in enumerate(sums[:, :, -1].tolist())]
     if not np.count_nonzero(passed := cusums >= tests.limits):

@@ -16,7 +16,7 @@ from scipy.special import chdtri
 
 from ..models.model import Array, Model
 from .bank import Innovations, KalmanBank
-from .batching import Stage, Work, kernel
+from .batching import Stage, Work, kernel, stack
 
 _INDEX_INFORMATION = 400.0  # the health index averages back until its standard error is 0.05
 _INDEX_LEAST = 25.0  # and is withheld while it is above 0.2
@@ -89,20 +89,20 @@ class WindowTest:
     def _close(self, seq: int) -> Work[list[Verdict]]:
         self._filled = 0
         self._state, seen = yield from self._models.bank.filter(self._state, self._u, self._y)
-        if not (figures := (yield _figures, (self._kind, seen.sd.shape), (*seen, self._sums))):
+        if not (figures := (yield _figures, self._kind, (*seen, self._sums))):
             return []
         self._sums = figures[0]
         return [Verdict(seq, *figures[1:])]
 
 
 @kernel(Stage.VERDICT)
-def _figures(kind: tuple[Any, Any], requests: list[tuple[Array, Array, Array]]) -> list[Any]:
+def _figures(kind: tuple[Any, ...], requests: list[tuple[Array, Array, Array]]) -> list[Any]:
     """Per asset, the health index's sums and a verdict's figures; None if half the window is missing."""
-    models, window, alpha, sigma_bar = kind[0]
-    error, sd, sums = map(np.array, zip(*requests, strict=True))
-    measured, repeats = np.isfinite(sd[:, 0]), window // sd.shape[2]
-    enough = 2 * repeats * measured.any(axis=2).sum(axis=1) >= window
-    length = np.maximum(repeats * measured.sum(axis=(1, 2))[:, None] + models.initial_order, 1)
+    models, window, alpha, sigma_bar = kind
+    error, sd, sums = map(stack, zip(*requests, strict=True))
+    measured = np.isfinite(sd[:, 0])
+    enough = 2 * measured.any(axis=2).sum(axis=1) >= window
+    length = np.maximum(measured.sum(axis=(1, 2))[:, None] + models.initial_order, 1)
     scale = models.scale / length
     sigma_hat_sq = scale * _total(np.square(error / sd))
     limit = scale * sigma_bar**2 * chdtri(np.maximum(length - 1, 1), alpha)

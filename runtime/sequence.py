@@ -13,6 +13,9 @@ class Place(NamedTuple):
     broken: bool = False  # the plant's state no longer follows from the samples that were used
 
 
+_IN_LINE = Place()
+
+
 class Sequence:
     def __init__(self) -> None:
         self.next: int | None = None
@@ -21,6 +24,9 @@ class Sequence:
 
     def place(self, seq: int, count: int, content: bytes) -> Place:
         """`content` tells a repeat of the block at 0 from a device that starts again."""
+        if seq == self.next and not self._old_blocks:
+            self.next = seq + count
+            return _IN_LINE
         expected = seq if self.next is None else self.next
         opening = (count, content) if seq == 0 else self._opening
         repeated = opening == self._opening and expected <= _RECENT_BLOCKS * count
