@@ -1,6 +1,6 @@
 """Delays at full effort: the planner beside fixed waves that feed the same detector."""
 
-from bench import delays, main, other_plants, scenario  # isort: skip
+from bench import delays, main, other_plants, scenario, sized  # isort: skip
 import numpy as np
 
 from probeloop.runtime import Config
@@ -11,6 +11,7 @@ from probeloop.sim.scenario import strike
 
 
 def compare(title: str, config: Config, runs: int, baselines: dict[str, Signal]) -> None:
+    runs = sized(runs, 3)
     for fault in (model.name for model in config.models[1:]):
         outcomes = [strike(config, fault, (0, run)) for run in range(runs)]
         ours = np.array(delays(outcomes))
@@ -66,7 +67,7 @@ def others() -> None:
 
 def identify() -> None:
     """The five models of Noom and others: samples to decide."""
-    config, runs = scenario("five_models"), 1000
+    config, runs = scenario("five_models"), sized(1000, 10)
     outcomes = [strike(config, f"m{run % 5}", (0, run)) for run in range(runs)]
     samples = np.array([min(each.delay or 400, 400) for each in outcomes])
     print(

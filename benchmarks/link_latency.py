@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from bench import sized
 from link_parts import ROOT, Site, listen, monitor, running, site
 
 from probeloop.runtime import Plan, load_config
@@ -109,4 +110,4 @@ def main(seconds: float) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 30.0)
+    main(float(sys.argv[1]) if sys.argv[1:] else sized(30, 2))

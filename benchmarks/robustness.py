@@ -3,7 +3,7 @@
 import itertools
 import resource
 
-from bench import FAULTS, main, scenario  # isort: skip
+from bench import FAULTS, main, scenario, sized  # isort: skip
 import numpy as np
 
 from probeloop.models.model import Array
@@ -42,7 +42,7 @@ def healthy_corners() -> None:
         for hours, wave, block in ((2, None, 100), (23, waves.square(config, 11), 1000)):
             actuator = Actuator(corner(faster, damper), 100 * hours + seed)
             loop = Loop(config, actuator, command=command, wave=wave, block=block)
-            loop.run(hours * 360_000)
+            loop.run(hours * sized(360_000, 500))
             alarms += count_alarms(loop.statuses)
             lapses += [status.state for status in loop.statuses].count("unverified") - 1
         print(
@@ -58,7 +58,7 @@ def faulty_corners() -> None:
         outcomes = [
             strike(config, fault, (seed, run), plant=plant, command=signal)
             for seed, plant in enumerate(itertools.starmap(corner, CORNERS))
-            for run in range(15)
+            for run in range(sized(15, 1))
         ]
         times = [each.naming_delay or np.inf for each in outcomes]
         print(
@@ -70,20 +70,21 @@ def faulty_corners() -> None:
 
 def promise() -> None:
     """False alarms in two hours at full effort. Each one is reset at once, so no time is lost to it."""
+    samples = sized(720_000, 12_000)
     for seconds in (10, 60):
         config = scenario(decision={"false_alarm_days": seconds / 86400})
         loop, alarms = Loop(config, Actuator(config), block=50), 0
-        while loop.seq < 720_000:
-            if loop.run(720_000 - loop.seq, lambda status: status.state in ("fault", "unknown")):
+        while loop.seq < samples:
+            if loop.run(samples - loop.seq, lambda status: status.state in ("fault", "unknown")):
                 alarms += 1
                 loop.dispatch(loop.monitor.control("reset"))
-        print(f"one in {seconds} s promised: {alarms} of {7200 // seconds} allowed", flush=True)
+        print(f"one in {seconds} s promised: {alarms} of {samples // 100 // seconds} allowed", flush=True)
 
 
 def old_age() -> None:
     """The same fault and wave after 10³ and after 10⁷ healthy samples."""
     config, found, memory = scenario(), [], []
-    for age in (10**3, 10**7):
+    for age in (10**3, sized(10**7, 10**5)):
         loop = Loop(config, Actuator(config), wave=waves.square(config, 4 * np.pi), block=1000)
         loop.run(age)
         memory.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

@@ -7,6 +7,7 @@ import json
 import sys
 from collections import Counter
 
+from bench import sized
 from link_parts import monitor, site, tape
 
 from probeloop.runtime import load_config
@@ -57,4 +58,4 @@ def main(total: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
+    main(int(sys.argv[1]) if sys.argv[1:] else sized(1_000_000, 20_000))

@@ -1,14 +1,25 @@
 """The cost of listening and of re-planning, in CPU time, beside filterpy's filter bank."""
 
+import subprocess
+import sys
+import tempfile
 import time
+import timeit
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
-from bench import main, scenario  # isort: skip
+from bench import main, scenario, sized  # isort: skip
 import numpy as np
 from filterpy.kalman import KalmanFilter, MMAEFilterBank
 
-from probeloop.runtime import Config, Monitor, Samples
+from probeloop.runtime import Config, Monitor, Samples, feed_together
 from probeloop.sim import Actuator, waves
 from probeloop.sim.loop import Loop, Rig
+
+PITCH = Path(__file__).parent.parent / "tests" / "configs" / "pitch.toml"
 
 
 def filterpy_bank(config: Config) -> MMAEFilterBank:
@@ -28,22 +39,34 @@ def blocks(count: int, size: int = 10) -> list[Samples]:
 
 
 def listening() -> None:
-    """Listening, per sample: three models, blocks of 10 through Monitor.feed."""
-    config, stream = scenario(probe={"enabled": False}), blocks(4000)
-    monitor, bank, ours, theirs = Monitor(config), filterpy_bank(config), [], []
-    for first in range(0, len(stream), 200):  # in turns, so that both see the same machine
+    """Listening, per sample: three models and blocks of 10, through Monitor.feed and through feed_together."""
+    config, stream = scenario(probe={"enabled": False}), blocks(sized(4000, 1000))
+    monitor, bank = Monitor(config), filterpy_bank(config)
+    fleets = {size: [Monitor(config) for _ in range(size)] for size in (40, 300)}
+    times: dict[str, list[float]] = defaultdict(list)
+
+    @contextmanager
+    def timed(name: str, samples: int) -> Iterator[None]:
         start = time.process_time()
-        for samples in stream[first : first + 200]:
-            monitor.feed(samples)
-        middle = time.process_time()
-        for samples in stream[first : first + 10]:
-            for u, y in zip(samples.u, samples.y, strict=True):
+        yield
+        times[name].append((time.process_time() - start) / samples)
+
+    for turn in range(len(stream) // 100):  # in turns, so that all see the same machine
+        with timed("alone", 1000):
+            for samples in stream[100 * turn : 100 * turn + 100]:
+                monitor.feed(samples)
+        few = stream[10 * turn : 10 * turn + 10]
+        with timed("filterpy", 100):
+            for u, y in (pair for samples in few for pair in zip(samples.u, samples.y, strict=True)):
                 bank.predict(np.array([[u]]))
                 bank.update(np.array([y]))
-        ours.append((middle - start) / 2000)
-        theirs.append((time.process_time() - middle) / 100)
-    mine, baseline = np.median(ours) * 1e6, np.median(theirs) * 1e6
-    print(f"probeloop {mine:.1f} µs, filterpy {baseline:.0f} µs: {baseline / mine:.0f} times less")
+        for size, monitors in fleets.items():
+            with timed(f"{size} together", 100 * size):
+                for samples in few:
+                    feed_together(dict.fromkeys(monitors, samples))
+    for name, each in times.items():
+        ratio = np.median(np.array(times["filterpy"]) / each)
+        print(f"{name:13} {np.median(each) * 1e6:6.1f} µs, {ratio:.0f} times less than filterpy")
 
 
 def costs(config: Config, count: int) -> tuple[float, np.ndarray, np.ndarray]:
@@ -79,7 +102,7 @@ def replanning() -> None:
         ("horizon 1000", scenario(probe={"horizon": 1000}), 300),
         ("30 models", scenario(model=many), 300),
     ]:
-        setup, listen, plan = costs(config, count)
+        setup, listen, plan = costs(config, sized(count, 50))
         median, p99 = np.percentile(plan, [50, 99]) * 1e3
         baseline = baseline or median
         print(
@@ -88,5 +111,19 @@ def replanning() -> None:
         )
 
 
+def starting() -> None:
+    """Wall time of `probeloop --help`, and of refusing a horizon past the limit, beside an empty Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.toml")
+        path.write_text(PITCH.read_text().replace("horizon = 100", "horizon = 100000"))
+        command, baseline = Path(sys.executable).with_name("probeloop"), 0.0
+        for line in ([sys.executable, "-c", ""], [command, "--help"], [command, "check", path]):
+            seconds = np.median(
+                timeit.repeat(partial(subprocess.run, line, capture_output=True), number=1, repeat=11)
+            )
+            baseline = baseline or seconds
+            print(f"{line[1]:7} {seconds:.2f} s ({seconds / baseline:.0f} x)")
+
+
 if __name__ == "__main__":
-    main(listening, replanning)
+    main(listening, replanning, starting)

@@ -1,6 +1,6 @@
 """Least-wear probing beside a continuous sine, and `check`'s predictions beside measurements."""
 
-from bench import main, other_plants, scenario, turbine_command  # isort: skip
+from bench import main, other_plants, scenario, sized, turbine_command  # isort: skip
 import numpy as np
 
 from probeloop.runtime import Config
@@ -10,7 +10,7 @@ from probeloop.sim.scenario import wear
 
 
 def measure(title: str, config: Config, runs: int) -> None:
-    prediction = predict(config)
+    prediction, runs = predict(config), sized(runs, 2)
     for fault, forecast in prediction.faults.items():
         found = simulate(config, fault, runs=runs)
         pairs = {
@@ -33,7 +33,11 @@ def deadline() -> None:
     config = scenario(probe={"detect_within": 10})
     measure("planner", config, 200)
     sine = simulate(
-        config, "pressure_drop", runs=100, wave=lambda numbers: 0.075 * np.sin(0.06 * numbers), block=100
+        config,
+        "pressure_drop",
+        runs=sized(100, 3),
+        wave=lambda numbers: 0.075 * np.sin(0.06 * numbers),
+        block=100,
     )
     print(f"sine, pressure_drop: median {sine.delay.median}; p95 {sine.delay.p95}; travel {sine.travel:.3g}")
 
@@ -45,7 +49,8 @@ def controller() -> None:
     for title, changes in (("exact models", {}), ("tolerance 0.1", {"tolerance": 0.1})):
         config = scenario(probe={"detect_within": 10}, each_model=changes)
         rest, moving = (
-            np.mean([wear(config, s, cycles=60, command=c) for s in range(3)], 0) for c in (None, command)
+            np.mean([wear(config, s, cycles=sized(60, 2), command=c) for s in range(3)], 0)
+            for c in (None, command)
         )
         print(
             f"{title}: {rest[0]:.3g} at rest, {moving[0]:.3g} moving (x {moving[0] / rest[0]:.2f}); alarms {moving[1]:.0f}"

@@ -128,6 +128,8 @@ class KalmanBank:
                 yield PAUSE
                 state, part = self._irregular(state, data[done])
             else:
+                if not state.schedule.knows(state.age + len(rows)):
+                    yield PAUSE
                 state, part = yield _advance, (self, state.schedule, state.settled, len(rows)), (state, rows)
             parts.append(part)
             done += part.error.shape[1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..models.model import Array
 from .bank import BankState, Innovations, as_data, is_complete
-from .batching import Stage, Work, kernel, stack
+from .batching import PAUSE, Stage, Work, kernel, stack
 from .evidence import Residuals, residuals
 from .hypotheses import Hypotheses, Settings
 
@@ -37,19 +37,12 @@ class Filtering:
     def run(self, u: Array, y: Array, margin: Array | None, counts: Array | None) -> Work[Residuals]:
         """`margin` (samples, outputs) widens every prediction; samples outside `counts` are no evidence."""
         hypotheses, before, self._dropped = self._hypotheses, self.state, []
-        kind = (
-            hypotheses,
-            self._largest,
-            before.schedule,
-            before.settled,
-            len(u),
-            margin is None,
-            counts is None,
-        )
+        if not (settled := before.settled) and not before.schedule.knows(before.age + len(u)):
+            yield PAUSE
+        kind = (hypotheses, self._largest, before.schedule, settled, len(u), margin is None, counts is None)
         while True:
-            answer = (
-                None if before.detour is not None else (yield _filter, kind, (before, u, y, margin, counts))
-            )
+            request = (before, u, y, margin, counts)
+            answer = (yield _filter, kind, request) if before.detour is None else None
             if answer is None:  # a value is missing, or was lately
                 state, (error, sd) = yield from hypotheses.bank.filter(before, u, y)
                 alone = Innovations(error[None], sd[None])

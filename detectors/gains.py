@@ -117,9 +117,13 @@ class Schedule:
         ages = np.minimum(ages, self.index(int(ages.max())))
         return Step(*(part[ages] for part in self._steps))
 
+    def knows(self, age: int) -> bool:
+        """Whether the gains up to that age are there. Computing them is slow."""
+        return self._known > min(age, self.length - 1)
+
     def index(self, age: int) -> int:
         """`age`, or that at which the gains settle if it is less."""
-        if self._known <= age and self._known < self.length:
+        if not self.knows(age):
             self._extend(age)
         return min(age, self.length - 1)
 

@@ -1,7 +1,7 @@
 """While one condition is believed: has the plant left it, and when was it last seen in it?"""
 
+import weakref
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,14 +27,18 @@ class _Tests:
         self.limits[len(self.rivals) + believed] = settings.strict
 
 
-_shared_tests = lru_cache(maxsize=64)(_Tests)  # watches that share them are weighed in one batch
+# Watches that share their tests are weighed in one batch.
+_SHARED: "weakref.WeakValueDictionary[tuple[Hypotheses, Settings, int], _Tests]" = (
+    weakref.WeakValueDictionary()
+)
 
 
 class Watch:
     """CUSUM tests against the condition `believed`, which is as quick after a month as after a minute."""
 
     def __init__(self, hypotheses: Hypotheses, settings: Settings, believed: int, now: int) -> None:
-        self._tests, self._settings = _shared_tests(hypotheses, settings, believed), settings
+        key, self._settings = (hypotheses, settings, believed), settings
+        self._tests = _SHARED[key] = _SHARED.get(key) or _Tests(*key)
         self.believed, self.rivals = believed, self._tests.rivals
         # Per rival, the total of the evidence against it; then the CUSUMs.
         self._sums = [0.0] * (len(self.rivals) + len(self._tests.limits))

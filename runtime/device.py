@@ -15,6 +15,14 @@ from .timeline import Timeline
 _FARTHEST = 100_000  # samples; a plan that starts later belongs to another run of the device
 
 
+def plan_values(plan: Plan, inputs: int, seq: int) -> Array:
+    """For a device that is at `seq`. Raises `MessageError` for an unusable plan."""
+    values = to_array("values", plan.values, inputs)
+    if np.isnan(values).any() or plan.seq > seq + _FARTHEST:
+        raise MessageError("a plan must hold finite numbers and start soon")
+    return values
+
+
 class Device:
     """Whatever plans it is given, or loses, the probe keeps the limits and comes to rest.
 
@@ -37,9 +45,7 @@ class Device:
 
     def receive(self, plan: Plan) -> None:
         """Take a plan; what is already past is skipped. Raises `MessageError` for an unusable one."""
-        values = to_array("values", plan.values, len(self._probe))
-        if np.isnan(values).any() or plan.seq > self.seq + _FARTHEST:
-            raise MessageError("a plan must hold finite numbers and start soon")
+        values = plan_values(plan, len(self._probe), self.seq)
         self.late_plans += plan.seq < self.seq
         self._timeline.replace(plan.seq, values, self.seq)
 

@@ -11,7 +11,7 @@ from ..detectors.batching import PAUSE, Batch, Work, alone
 from ..detectors.diagnosis import Diagnosis
 from ..detectors.filtering import TICK
 from ..detectors.findings import Event, Finding
-from ..detectors.inputs import Saturation
+from ..detectors.saturation import Saturation
 from ..detectors.windows import Verdict, WindowTest
 from .basis import basis_of
 from .blocks import Block, read_block

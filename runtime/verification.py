@@ -10,6 +10,7 @@ from typing import Literal
 import msgspec
 
 from .config import Config, with_changes
+from .config.assets import require_main
 from .config.explain import suggest
 from .errors import InputError
 from .journal_file import journal_path, read_stored
@@ -64,12 +65,13 @@ class Verification:
         if not enable:
             _require_permission(config)
         assets = assets[:1] if config.document.fmi.path else assets
+        require_main(config, assets)
         self.config = with_changes(
             config,
             decision={"mode": "identify"},
             probe={"enabled": True},
             service={"metrics": None},
-            mqtt={"assets": assets, "groups": ()},
+            mqtt={"assets": assets, "groups": (), "configs": None},
         )
         self.units = {name: Unit() for name in assets}
         self._supervisor: Supervisor | None = None

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..runtime import Config, Device, InputError, Samples
+from ..runtime.config.assets import require_main
 from ..runtime.links.mqtt import RigLink
 from ..runtime.links.supervisor import Supervisor
 from ..runtime.links.udp import UdpLink
@@ -29,6 +30,7 @@ async def _run_fmu(supervisor: Supervisor, ready: Callable[[], None]) -> None:
     config = supervisor.config
     table, step = config.document.fmi, config.plant.sample_time
     name = next(iter(supervisor.assets), "actuator")
+    require_main(config, [name])
     command = rest_command(config) if table.command is None else np.atleast_1d(table.command)
     if len(command) != len(config.plant.inputs) or not np.isfinite(command).all():
         raise InputError("[fmi] `command` must be one finite number for each input")

@@ -13,16 +13,22 @@ def command(path: ConfigPath, report: ReportPath = None, force: Force = False, a
       probeloop check pitch.toml
     """
     from ...runtime import load_config
+    from ...runtime.config.assets import asset_configs
     from ...runtime.files import require_free, write_file
     from ...sim.prediction import COLUMNS, predict
-    from ..output import print_json, print_table, progress, results, warn
+    from ..output import print_json, print_notes, print_table, progress, results, warn
 
     config = load_config(path)
+    others = asset_configs(config).others
     if report:
         require_free(report, force=force)
     with progress("predicting", len(config.models)) as advance:
         prediction = predict(config, advance)
     warn(prediction.warnings)
+    if others:
+        print_notes(
+            [f"the {len(others)} files in [mqtt.configs] are valid; check each for its own predictions"]
+        )
     if as_json:
         print_json(prediction)
     else:

@@ -37,6 +37,7 @@ def command(
     """
     from ...models.model import Array
     from ...runtime import InputError, load_config
+    from ...runtime.config.assets import asset_configs
     from ...runtime.files import require_distinct, write_file
     from ...runtime.logs.reader import Log
     from ...runtime.logs.source import LogOptions
@@ -76,7 +77,8 @@ def command(
             on_note=overview.notes.append,
         ):
             overview.message(message)
-            print_decision(message, config.plant.sample_time, as_json=as_json, windows=windows)
+            own = asset_configs(config)[message.asset] if message.asset else config
+            print_decision(message, own.plant.sample_time, as_json=as_json, windows=windows)
     print_notes(overview.notes)
     notes.print(shown(overview.conclusion()))
     if report:

@@ -34,6 +34,7 @@ def command(
     """
     from ...runtime import InputError
     from ...runtime.config import with_changes
+    from ...runtime.config.assets import require_main
     from ...runtime.files import require_free, write_file
     from ...runtime.verification import Verification
     from ...sim.fmu_link import rig_link
@@ -45,7 +46,9 @@ def command(
     config = live_config(path, broker, udp, lock_step, fmu, values)
     if asset and config.document.udp.listen and config.mqtt.assets[1:]:
         raise InputError("UDP numbers the assets by their place in [mqtt] `assets`; leave out --asset")
-    config = with_changes(config, mqtt={"assets": [asset], "groups": []}) if asset else config
+    if asset:
+        require_main(config, [asset])
+        config = with_changes(config, mqtt={"assets": [asset], "groups": [], "configs": None})
     test = Verification(config, expect, timeout, enable=enable)
     with progress("probing", None):
         run_until_stopped(test.run(rig_link(test.config), record, lambda: notes.print(where(test.config))))

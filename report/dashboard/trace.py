@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ...detectors.bank import KalmanBank
-from ...detectors.inputs import Saturation
+from ...detectors.saturation import Saturation
 from ...models.model import Array
 from ...runtime import Config, MessageError, Plan, Samples, parse_config
 from ...runtime.messages import to_array

@@ -2,10 +2,11 @@
 
 import dataclasses
 import functools
+from collections.abc import Iterable
 
 import msgspec
 
-from ..errors import ConfigError
+from ..errors import ConfigError, InputError
 from .document import Config
 from .links import fits
 from .load import load_config
@@ -39,6 +40,15 @@ class AssetConfigs:
 
 
 asset_configs = functools.lru_cache(maxsize=1)(AssetConfigs)  # a command and its link both ask
+
+
+def require_main(config: Config, assets: Iterable[str]) -> None:
+    """For jobs that know only one set of models. Raises `InputError`."""
+    for name in assets:
+        if (own := asset_configs(config)[name]) is not config:
+            raise InputError(
+                f"{name!r} has its own configuration, so give {own.path} in place of {config.path}"
+            )
 
 
 def _own(main: Config, file: str) -> Config:

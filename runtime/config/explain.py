@@ -43,10 +43,15 @@ def explain(error: msgspec.ValidationError, tables: Mapping[str, Any]) -> str:
         return f"{place}must be one of {', '.join(repr(value) for value in field.values)}"
     if not problem.startswith("Expected"):
         return place + problem
+    return place + in_words(problem)
+
+
+def in_words(problem: str) -> str:
+    """msgspec's "Expected `float`, got `str`", as a TOML file's author would say it."""
     problem = problem.replace(" | null", "").replace("<= 1e+100", "that is finite")
     for code, words in _WORDS.items():
         problem = problem.replace(code, words)
-    return place + problem.replace("Expected", "must be").replace(", got", ", not")
+    return problem.replace("Expected", "must be").replace(", got", ", not")
 
 
 def _inner(field: Any) -> Any:

@@ -25,10 +25,12 @@ from .text import read_text
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read a TOML configuration. Raises `ConfigError`, which names the file, the key and the remedy."""
     path = Path(path)
+    text = read_text(path)
     try:
-        tables = tomllib.loads(read_text(path))
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path}: this is not valid TOML: {error}; correct that line") from None
+        hint = ", in which a no-break space may pass for a plain one" if "\xa0" in text else ""
+        raise ConfigError(f"{path}: this is not valid TOML: {error}; correct that line{hint}") from None
     return parse_config(tables, path=path)
 
 

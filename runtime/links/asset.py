@@ -19,8 +19,8 @@ from .orders import Orders
 MAX_PAYLOAD = 1 << 20  # bytes
 MAX_BLOCK = 10_000  # samples
 MAX_JUMP = 10_000_000  # samples; a longer jump of `seq` counts once the next block bears it out
-_ROUND_TRIP = 0.05  # seconds allowed for network and solve
-_PER_ASSET, _MOST_IN_LINE = 0.001, 0.25  # and for the other assets, which may all come first
+# Seconds for the network and the solve, by the least number of assets: the others may all come first.
+_ROUND_TRIPS = {100: 0.3, 10: 0.15, 0: 0.05}
 _M = TypeVar("_M", bound=msgspec.Struct)
 
 
@@ -35,7 +35,7 @@ def _written(milliseconds: int) -> str:
 
 def round_trip(assets: int) -> float:
     """Seconds from a sample to the first that a plan can safely change."""
-    return _ROUND_TRIP + min(_PER_ASSET * (assets // 10 * 10), _MOST_IN_LINE)
+    return next(seconds for least, seconds in _ROUND_TRIPS.items() if assets >= least)
 
 
 def stamped(message: _M, asset: str | None) -> _M:

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ...models.model import Array
-from ...runtime import Config, InputError, MessageError, Plan
-from ...runtime.messages import to_array
+from ...runtime import Config, InputError, Plan
+from ...runtime.device import plan_values
 from ...runtime.timeline import Timeline
 from . import machines
 from .control import Controller, TwoRegions, trim
@@ -28,7 +28,6 @@ _VARIANCES = [
     machines.WIND_NOISE,
     *[machines.PITCH_NOISE] * 6,
 ]
-_FARTHEST = 100_000  # samples; a plan that starts later belongs to another run
 
 
 class Turbine:
@@ -57,10 +56,7 @@ class Turbine:
 
     def receive(self, blade: int, plan: Plan) -> None:
         """Take a plan for a blade, from 0. Raises `MessageError` for an unusable one."""
-        values = to_array("values", plan.values, 1)
-        if np.isnan(values).any() or plan.seq > self.seq + _FARTHEST:
-            raise MessageError("a plan must hold finite numbers and start soon")
-        self._timelines[blade].replace(plan.seq, values, self.seq)
+        self._timelines[blade].replace(plan.seq, plan_values(plan, 1, self.seq), self.seq)
 
     def advance(self, count: int) -> Array:
         """The next samples, or those that are left, (samples, `CHANNELS`)."""
