@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from scipy.linalg import block_diag
 
 from ..models.model import UNKNOWN, Array, Model, unknown_factor, with_offsets
@@ -31,7 +32,7 @@ def as_data(u: Array, y: Array) -> Array:
     return data
 
 
-class BankState(NamedTuple):
+class BankState(Struct, frozen=True, gc=False):
     """What the bank knows before the next sample. It is never changed in place."""
 
     mean: Array  # (filters, states, 1)
@@ -118,7 +119,7 @@ class KalmanBank:
 
     def filter(self, state: BankState, u: Array, y: Array) -> Work[tuple[BankState, Innovations]]:
         """`run`, as work for a batch."""
-        data, parts, done = as_data(u, y), list[Innovations](), 0
+        data, parts, done = as_data(u, y), [], 0
         complete = is_complete(data)
         while done < len(data):
             rows = data[done : done + BLOCK]
@@ -172,7 +173,7 @@ class KalmanBank:
             sample += models.system @ means
             means = sample[:, :, outputs:] - gain @ sample[:, :, :outputs]
         error = -(steps.unmix @ predicted[..., :outputs, :])[..., 0]
-        return means, Innovations(error.transpose(1, 2, 0, 3), steps.sd.transpose(1, 2, 0, 3))
+        return means, Innovations(*(each.transpose(1, 2, 0, 3).copy() for each in (error, steps.sd)))
 
     def _irregular(self, state: BankState, row: Array) -> tuple[BankState, Innovations]:
         """One sample that lacks a value, or follows soon after one that did."""

@@ -8,7 +8,7 @@ constants, and the kernel answers them all at once. It must give each the same b
 A work yields `PAUSE` before anything slow, so that others need not wait for it.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
@@ -52,8 +52,12 @@ def kernel(stage: Stage) -> Callable[[_Run], Kernel]:
 
 
 def stack(arrays: Sequence[Array]) -> Array:
-    """With the assets' axis first. It may be a view, so do not change it."""
-    return arrays[0][None] if len(arrays) == 1 else np.array(arrays)
+    """Arrays of one shape and type, with the assets' axis first. Do not change the result."""
+    first = arrays[0]
+    if len(arrays) == 1:
+        return np.ascontiguousarray(first)[None]  # as in a batch, since sums run in the order of memory
+    joined = b"".join([array.tobytes() for array in arrays])  # three times as quick as `np.array`
+    return np.frombuffer(joined, first.dtype).reshape(len(arrays), *first.shape)
 
 
 def alone(work: Work[_T]) -> _T:
@@ -75,7 +79,7 @@ class Batch:
     def __init__(self, largest: int = 40) -> None:
         """More than 40 works in step wake the garbage collector, at its usual threshold, again and again."""
         self._largest = largest
-        self._stages: list[dict[tuple[Kernel, Hashable], list[Any]]] = [{} for _ in Stage]
+        self._stages: list[dict[tuple[Kernel, Hashable], list[Any]]] = [defaultdict(list) for _ in Stage]
         self.paused: deque[Work[None]] = deque()
         self._added = 0
 
@@ -111,8 +115,6 @@ class Batch:
         except StopIteration:
             return
         if call is None:
-            self.paused.append(work)
-        elif waiting := self._stages[call[0].stage].get(call[:2]):
-            waiting += work, call[2]
-        else:
-            self._stages[call[0].stage][call[:2]] = [work, call[2]]
+            return self.paused.append(work)
+        each, kind, request = call
+        self._stages[each.stage][each, kind].extend((work, request))

@@ -6,18 +6,19 @@ tolerance. That is what makes a threshold h a bound: alarms come at least exp(h)
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ..models.model import Array
+from .batching import stack
 from .hypotheses import Hypotheses, Settings
 
 # A model is tested against noise of 2.5 times its largest variance; see `_louder`.
 _MISFIT_SLOPE, _MISFIT_COST = 0.5 - 0.5 / 2.5, 0.5 * math.log(2.5)
 
 
-class Residuals(NamedTuple):
+class Residuals(Struct, frozen=True, gc=False):
     """Per condition: (conditions, samples, outputs). A batch puts an axis for the assets first."""
 
     error: Array  # in the output's units
@@ -30,6 +31,13 @@ def residuals(error: Array, sd: Array, radius: Array | None) -> Residuals:
     """Add the `excess`."""
     beyond = error if radius is None else np.maximum(np.abs(error) - radius, 0.0)
     return Residuals(error, sd, radius, np.square(beyond / sd))
+
+
+def stacked_residuals(each: Sequence[Residuals]) -> Residuals:
+    """Of several assets, which all have a radius or none has."""
+    radii = [seen.radius for seen in each if seen.radius is not None]
+    error, sd = stack([seen.error for seen in each]), stack([seen.sd for seen in each])
+    return Residuals(error, sd, stack(radii) if radii else None, stack([seen.excess for seen in each]))
 
 
 class Pairs:

@@ -60,7 +60,7 @@ class Growth:
         self._state, (error, _) = yield from self._bank.filter(self._state, u, y)
         radius = None if seen.radius is None else np.concatenate([seen.radius, 0 * error])
         scores = self._pairs.score(
-            seen._replace(error=np.concatenate([seen.error, error]), radius=radius), level
+            Residuals(np.concatenate([seen.error, error]), seen.sd, radius, seen.excess), level
         )
         self._totals += bounded(scores, self._settings.threshold).sum(axis=1).reshape(self._totals.shape)
 

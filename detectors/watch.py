@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.model import Array
 from .batching import Stage, Work, kernel, stack
-from .evidence import Pairs, Residuals, bounded, misfit, reflected
+from .evidence import Pairs, Residuals, bounded, misfit, reflected, stacked_residuals
 from .hypotheses import Hypotheses, Settings
 
 _HISTORY = 1024  # points kept, however long the memory is
@@ -61,7 +61,7 @@ class Watch:
             self._level, self._levels = level, np.empty((len(self._sums), count, outputs))
             self._levels[:], self._levels[2 * len(self.rivals) : -1] = level, self._settings.sigma_bar**2
         kind = (tests, count, seen.radius is None)
-        alarm, self._sums, totals = yield _weigh, kind, (*seen, self._levels, self._sums)
+        alarm, self._sums, totals = yield _weigh, kind, (seen, self._levels, self._sums)
         if alarm is None:
             if self._stride > 1:
                 totals = totals[:, (self._began - self._now - 1) % self._stride :: self._stride]
@@ -112,9 +112,8 @@ class Watch:
 def _weigh(kind: tuple[_Tests, int, bool], requests: list[tuple[Any, ...]]) -> Iterable[Any]:
     """Per asset: the index of an alarm, its sums there or at the end, and the totals at each sample."""
     tests, rivals = kind[0], len(kind[0].rivals)
-    error, sd, radius, excess, levels, start = zip(*requests, strict=True)
-    seen = Residuals(stack(error), stack(sd), None if kind[2] else stack(radius), stack(excess))
-    levels = stack(levels)
+    each, levels, start = zip(*requests, strict=True)
+    seen, levels = stacked_residuals(each), stack(levels)
     pairs = tests.pairs.score(seen, levels[:, : 2 * rivals])
     misfits = misfit(seen.excess.take(tests.fitted, 1), levels[:, 2 * rivals :])
     scores = bounded(np.concatenate([pairs, misfits], 1), tests.settings.threshold)

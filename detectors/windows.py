@@ -61,7 +61,7 @@ class WindowTest:
 
     def feed(self, seq: int, u: Array, y: Array) -> Work[list[Verdict]]:
         """Take consecutive samples from `seq` on."""
-        verdicts, done = list[Verdict](), 0
+        verdicts, done = [], 0
         while done < len(u):
             count = min(len(u) - done, len(self._u) - self._filled)
             place, part = slice(self._filled, self._filled + count), slice(done, done + count)

@@ -1,8 +1,9 @@
 """A message of samples as checked arrays."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from ..detectors.bank import is_complete
 from ..detectors.batching import Stage, Work, kernel
@@ -11,7 +12,7 @@ from .errors import MessageError
 from .messages import LARGEST_SEQ, LARGEST_VALUE, Samples, to_array
 
 
-class Block(NamedTuple):
+class Block(Struct, frozen=True, gc=False):
     """Arrays of (samples, channels), with NaN for what is missing."""
 
     u: Array

@@ -107,9 +107,8 @@ class Monitor:
             if (pieces := pieces + 1) > _AT_A_STRETCH:
                 yield PAUSE
             size = min(TICK - self._diagnosis.now % TICK, self._reporter.piece(block))
-            messages += yield from self._take(
-                seq + done, block if size >= count and not done else block.part(done, done + size)
-            )
+            piece = block if size >= count and not done else block.part(done, done + size)
+            messages += yield from self._take(seq + done, piece)
             done += size
         return messages
 
@@ -198,7 +197,7 @@ class Monitor:
 
     def _take(self, seq: int, block: Block) -> Work[list[Window | Status]]:
         """A piece of a block, which reaches no further than the next tick."""
-        (u, y), margin, last = block[:2], None, seq + len(block.u) - 1
+        u, y, margin, last = block.u, block.y, None, seq + len(block.u) - 1
         if self._saturation.limited:
             u, margin = yield from self._saturation.limit(u)
         messages: list[Window | Status] = []

@@ -70,6 +70,8 @@ class Probing:
     def prepare(self, diagnosis: Diagnosis, last: int, lead: int, *, allowed: bool) -> PlanTask | None:
         """The re-plan that is due after sample `last`, if any."""
         seq = last + lead
+        if not allowed and self._timeline.end <= seq:
+            return None
         demand = self._policy.demand(diagnosis, lead + self._block // 2) if allowed else Demand(Effort.REST)
         if demand.effort in (Effort.REST, Effort.HOLD) and self._timeline.end <= seq:
             return None

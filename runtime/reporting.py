@@ -55,12 +55,12 @@ class Reporter:
 
     def note(self, seq: int, block: Block) -> list[Status]:
         """A `piece` of samples, ending at `seq`, has been diagnosed."""
-        u, y, probe, complete = block
+        u, y, probe = block.u, block.y, block.probe
         if self.enabled and not self._moved:
             shown = u != (self._before[-1] if len(self._before) else u[0]) if probe is None else probe
             self._moved = bool(np.count_nonzero(shown))
         self._before = u
-        if not complete:
+        if not block.complete:
             usable = np.flatnonzero(~(np.isnan(u).any(axis=1) | np.isnan(y).all(axis=1)))
             self._unusable = len(u) - 1 - usable[-1] if len(usable) else self._unusable + len(u)
         else:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import msgspec
 
 from ...runtime import InputError
-from ...runtime.config.explain import suggest
+from ...runtime.config.explain import in_words, suggest
 from ...runtime.config.fields import Table
 from ...runtime.config.text import read_text
 from .faults import ACTUATORS, KINDS, LARGEST_SIZE, Fault
@@ -20,15 +20,6 @@ from .rotor import RotorTable, read_rotor_table
 from .wind import FASTEST_WIND, Points, read_wind
 
 _VERSION = 1
-_TYPES = {
-    "`float`": "a number",
-    "`int`": "a whole number",
-    "`str`": "text in quotes",
-    "`bool`": "true or false",
-    "`array`": "a list",
-    "`object`": "a table",
-    "`float | array`": "a number or a list",
-}
 _INTENSITY = 0.12  # of the turbulence, unless a file brings its own
 _DAY = 86400
 _Time = Annotated[float, msgspec.Meta(ge=0, le=_DAY)]
@@ -145,10 +136,7 @@ def _explained(error: msgspec.ValidationError) -> str:
         return f"{place}unknown key `{(key := problem.split('`')[1])}`; {suggest(key, keys)}"
     if path == "turbine`":
         return f"{place}use one of: {', '.join(MACHINES)}"
-    problem = problem.replace(" | null", "").replace("Object missing required field", "add")
-    for code, words in _TYPES.items():
-        problem = problem.replace(code, words)
-    return place + problem.replace("Expected", "must be").replace(", got", ", not")
+    return place + in_words(problem.replace("Object missing required field", "add"))
 
 
 def _mean_wind(wind: _WindTable, duration: float, folder: Path) -> Points:

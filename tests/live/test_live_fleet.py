@@ -1,0 +1,189 @@
+"""Many assets in one process: none waits for another, and shards decide as one process does."""
+
+import asyncio
+import threading
+
+import pytest
+import tomli_w
+from hypothesis import given
+from hypothesis import strategies as st
+from live_parts import Peer, fault_blocks, invoke, monitor, write_config
+from support import bench, json_lines, mosquitto_on, tables, wait_for
+
+from probeloop.runtime import Plan, Samples, Window
+from probeloop.runtime.journal import Journal
+from probeloop.runtime.links import turns
+from probeloop.runtime.links.client import Broker
+from probeloop.runtime.links.supervisor import Supervisor
+from probeloop.runtime.links.wire import Packets, plain_message, plain_packet
+from probeloop.runtime.messages import encode
+from probeloop.runtime.task import PlanTask
+
+BLOCKS = [encode(samples) for samples in fault_blocks()]
+
+
+def supervised():
+    said = []
+    return Supervisor(bench(mqtt={"assets": ["bad", "good"]}), said.append, Journal(None)), said
+
+
+def of(said, asset, kind):
+    return [message for message in said if message.asset == asset and isinstance(message, kind)]
+
+
+async def until(condition):
+    async with asyncio.timeout(60):
+        while not condition():  # noqa: ASYNC110
+            await asyncio.sleep(0)
+
+
+@pytest.mark.parametrize(
+    "burden",
+    [
+        [encode(Samples(0, [0.0] * 10_000, [0.1, None] * 5000))],
+        [encode(Samples(10 * k, [0.0] * 10, [0.1 * (j % 3) for j in range(10)])) for k in range(10_000)],
+        [b"[" + b"0," * 400_000] * 50,
+    ],
+    ids=["missing values", "a backlog", "junk"],
+)
+def test_bad_data_delays_no_other_asset(burden):
+    async def run():
+        supervisor, said = supervised()
+        for payload in burden:
+            supervisor.samples("bad", payload)
+        for payload in BLOCKS[:10]:
+            supervisor.samples("good", payload)
+            await until(lambda: not supervisor.turns.waiting("good"))
+        assert of(said, "good", Window) and supervisor.turns.waiting("bad")
+        supervisor.stop()
+
+    asyncio.run(run())
+
+
+def test_a_flood_loses_only_its_own_samples_and_never_a_command(monkeypatch):
+    async def run():
+        supervisor, _ = supervised()
+        for payload in BLOCKS:
+            supervisor.samples("bad", payload)
+        supervisor.control("bad", b'{"command": "disable"}')
+        for payload in BLOCKS[:10]:
+            supervisor.samples("good", payload)
+        await until(lambda: not supervisor.turns.waiting("bad") and not supervisor.turns.waiting("good"))
+        bad, good = (asset.monitor for asset in supervisor.assets.values())
+        assert 0 < supervisor.counters["dropped"] == len(BLOCKS) - bad.counters["samples"] / 10
+        assert good.counters["samples"] == 100 and not bad.enabled
+        supervisor.stop()
+
+    monkeypatch.setattr(turns, "_MOST_WAITING", 20_000)
+    asyncio.run(run())
+
+
+def test_a_slow_solve_delays_no_other_plan_and_no_decision(monkeypatch):
+    solve, began, released = PlanTask.solve, threading.Event(), threading.Event()
+
+    def stuck_once(task):
+        if task.needs_planner and not began.is_set():
+            began.set()
+            released.wait(60)
+        solve(task)
+
+    async def feed(supervisor, name, blocks, done):
+        """A block at a time, since a task that a busy machine made wait is dropped."""
+        for payload in blocks:
+            supervisor.samples(name, payload)
+            await asyncio.sleep(0.01)
+            await until(lambda: name == "bad" or not supervisor.assets[name].solving)
+            if done():
+                return
+        pytest.fail("it never came")
+
+    async def run():
+        supervisor, said = supervised()
+        blocks = iter(BLOCKS)
+        await feed(supervisor, "bad", blocks, began.is_set)
+        await feed(supervisor, "good", BLOCKS, lambda: of(said, "good", Plan))
+        await feed(supervisor, "bad", blocks, lambda: of(said, "bad", Window))
+        assert not of(said, "bad", Plan)
+        released.set()
+        counters = supervisor.assets["bad"].monitor.counters
+        await feed(supervisor, "bad", blocks, lambda: counters["plans"])
+        assert counters["late_plans"] >= 1
+        supervisor.stop()
+
+    monkeypatch.setattr(PlanTask, "solve", stuck_once)
+    try:
+        asyncio.run(run())
+    finally:
+        released.set()
+
+
+@given(
+    st.lists(
+        st.tuples(st.text(min_size=1, max_size=5), st.sampled_from([0, 1, 120, 130, 17_000])), max_size=5
+    ),
+    st.lists(st.integers(1, 9000), min_size=1, max_size=4).filter(lambda cuts: sum(cuts) > 30),
+)
+def test_packets_are_whole_however_the_stream_is_cut(messages, cuts):
+    ping_response, packets, found = b"\xd0\x00", Packets(), []
+    stream = b"".join(plain_packet(topic, b"\x80" * size) + ping_response for topic, size in messages)
+    while stream:
+        found += packets.feed(stream[: cuts[0]])
+        stream, cuts = stream[cuts[0] :], [*cuts[1:], cuts[0]]
+    assert [*map(plain_message, found[::2])] == [(topic, b"\x80" * size, False) for topic, size in messages]
+    assert found[1::2] == [ping_response] * len(messages) and plain_message(ping_response) is None
+
+
+def test_mosquitto_returns_plain_and_acknowledged_messages_in_order(tmp_path):
+    sent = [(f"é/{size}", bytes(size), False) for size in (0, 1, 121, 122, 16_400, 2_100_000, 5)]
+
+    async def run(port):
+        heard, client = [], Broker(f"mqtt://127.0.0.1:{port}").client()
+        client.deliver_to(lambda *message: heard.append(message))
+        client.gather_for(0.01)
+        async with client:
+            await client.subscribe("é/#", 1)
+            for _ in range(2):
+                assert all(client.offer(topic, payload, urgent=False) for topic, payload, _ in sent)
+                await asyncio.sleep(0)
+                await client.publish("é/sure", b"!", qos=1)
+            await until(lambda: len(heard) == 2 * len(sent) + 2)
+        return heard
+
+    with mosquitto_on(tmp_path) as port:
+        assert asyncio.run(run(port)) == [*sent, ("é/sure", b"!", False)] * 2
+
+
+def test_two_shards_decide_as_one_and_each_asset_by_its_own_configuration(tmp_path):
+    names = [f"{kind}{number}" for kind in ("old", "new") for number in range(6)]
+    renamed = tables(decision={"window": 50})
+    renamed["model"][1]["name"] = "leak"
+    (tmp_path / "new.toml").write_text(tomli_w.dumps(renamed))
+    with mosquitto_on(tmp_path) as port:
+        mqtt = {"assets": names, "configs": {"new*": "new.toml"}, "status_wills": 0}
+        path = write_config(tmp_path, port, mqtt=mqtt, service={"stale_after": 600.0})
+        with (
+            monitor(path, "--no-journal", "--record", tmp_path / "all.jsonl") as whole,
+            monitor(path, "--no-journal", "--shard", "0/2", name="first") as first,
+            monitor(path, "--no-journal", "--shard", "1/2", name="second") as second,
+            Peer(port, "probeloop/+/about") as peer,
+        ):
+            for payload in BLOCKS:
+                for name in names:
+                    peer.client.publish(f"probeloop/{name}/samples", payload)
+            wait_for(lambda: (whole.out() + first.out() + second.out()).count('"seq":699,"selected"') == 24)
+            about = peer.until("about", "new3")["config"]
+
+    def by_asset(text):
+        lines = json_lines(text)
+        return {name: [line | {"time": 0} for line in lines if line["asset"] == name] for name in names}
+
+    one = by_asset(whole.out())
+    assert one == by_asset(first.out() + second.out()) and first.out() and second.out()
+    assert one == by_asset(invoke("replay", path, tmp_path / "all.jsonl", "--json").stdout)
+    for name, lines in one.items():
+        named = [line["model"] for line in lines if line["kind"] == "status"][-1]
+        windows = sum(line["kind"] == "window" for line in lines)
+        assert (named, windows) == (("leak", 14) if name.startswith("new") else ("pressure_drop", 7))
+    assert about["model"][1]["name"] == "leak"
+    refused = invoke("verify", path, "--asset", "new1")
+    assert "has its own configuration" in str(refused.exception) + refused.output
