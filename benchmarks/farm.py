@@ -7,6 +7,7 @@ import selectors
 import socket
 import time
 from collections import defaultdict
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from probeloop.runtime import Config, Plan, Samples, Status
 from probeloop.runtime.links.wire import Packets, plain_message, plain_packet
 
-BLOCK, BLADES = 10, 3
+BLADES = 3
 _RING = 4096  # samples of plan that a device holds
 
 
@@ -29,14 +30,30 @@ def connect(port: int, topics: list[str]) -> socket.socket:
     return link
 
 
-class Farm:
-    """The turbines send in `phases` groups, spread over a block's time. In ten minutes each has one fault."""
+class Scene(NamedTuple):
+    assets: int
+    seconds: int
+    block: int = 10
+    phases: int = 10  # the turbines send in so many groups, spread over a block's time
+    command: float = 0.0
 
-    def __init__(self, config: Config, port: int, seconds: float, phases: int, command: float) -> None:
-        self.names, self._config, self._command = list(config.mqtt.assets), config, command
+    @property
+    def names(self) -> list[str]:
+        return [f"t{number // BLADES}-blade{number % BLADES + 1}" for number in range(self.assets)]
+
+
+class Farm:
+    """In ten minutes, one blade of each turbine gets a fault."""
+
+    def __init__(self, config: Config, port: int, scene: Scene) -> None:
+        _, seconds, self._block, phases, command = scene
+        self.names, self._config, self._command = scene.names, config, command
         self._numbers = {name: number for number, name in enumerate(self.names)}
         count, self._random = len(self.names), np.random.default_rng(0)
-        self._step, self._blocks = config.plant.sample_time, round(seconds / config.plant.sample_time / BLOCK)
+        self._step, self._turns = (
+            config.plant.sample_time,
+            round(seconds / config.plant.sample_time / self._block),
+        )
         self._phases, self._phase = phases, np.arange(count) // BLADES % phases
         self._state, self._plans = np.tile([command, 0.0], (count, 1)), np.zeros((count, _RING))
         self._probe, self._done = np.zeros(count), np.zeros(count, dtype=int)
@@ -47,7 +64,7 @@ class Farm:
         self.statuses: dict[str, list[Status]] = defaultdict(list)
         self.slack: list[float] = []  # for each plan, the seconds from its arrival to its first sample
         self.tape: list[tuple[str, bytes]] = []  # the first minute's messages
-        self.sent, self.travel = 0, 0.0
+        self.sent, self.travel, self.last_late = 0, 0.0, 0.0
         self._selector = selectors.DefaultSelector()
         self._links = [
             connect(port, [f"probeloop/{name}/plan" for name in self.names[first : first + BLADES]])
@@ -57,12 +74,12 @@ class Farm:
             self._selector.register(link, selectors.EVENT_READ, Packets())
 
     def run(self) -> None:
-        self._began, tick = time.monotonic() + 0.2, BLOCK * self._step / self._phases
+        self._began, tick = time.monotonic() + 0.2, self._block * self._step / self._phases
         groups = [np.flatnonzero(self._phase == phase) for phase in range(self._phases)]
-        for turn in range(self._blocks * self._phases):
-            self._listen(self._began + (BLOCK - 1) * self._step + turn * tick)
+        for turn in range(self._turns * self._phases):
+            self._listen(self._began + (self._block - 1) * self._step + turn * tick)
             if len(group := groups[turn % self._phases]):
-                self._send(group, turn // self._phases * BLOCK)
+                self._send(group, turn // self._phases * self._block)
         self._listen(time.monotonic() + 1)
         for key in list(self._selector.get_map().values()):
             key.fileobj.close()
@@ -80,18 +97,22 @@ class Farm:
             self._links[number // BLADES].sendall(plain_packet(topic, payload))
             if seq * self._step < 60:
                 self.tape.append((topic, payload))
-        self._done[group] = seq + BLOCK
-        self.sent += BLOCK * len(group)
+        self._done[group] = seq + self._block
+        self.sent += self._block * len(group)
 
     def _advance(self, group: np.ndarray, seq: int) -> tuple[np.ndarray, np.ndarray]:
         """The probes that the devices apply and the measurements, each (assets, samples)."""
-        models, limits, places = self._config.models, self._config.limits, (seq + np.arange(BLOCK)) % _RING
+        models, limits, places = (
+            self._config.models,
+            self._config.limits,
+            (seq + np.arange(self._block)) % _RING,
+        )
         moves = np.array([np.hstack([model.a, model.b, model.state_noise]) for model in models])
-        probes, y = self._plans[group[:, None], places], np.empty((len(group), BLOCK))
+        probes, y = self._plans[group[:, None], places], np.empty((len(group), self._block))
         self._plans[group[:, None], places] = 0.0
-        noise = self._random.standard_normal((BLOCK, len(group), models[0].state_noise.shape[1]))
+        noise = self._random.standard_normal((self._block, len(group), models[0].state_noise.shape[1]))
         state, last = self._state[group], self._probe[group]
-        for k in range(BLOCK):
+        for k in range(self._block):
             change = np.clip(probes[:, k] - last, -limits.step, limits.step)
             last = probes[:, k] = np.clip(last + change, -limits.amplitude, limits.amplitude)
             y[:, k] = state[:, 0] + noise[k] @ models[0].output_noise[0]
@@ -115,8 +136,10 @@ class Farm:
         if kind == "status":
             return self.statuses[name].append(msgspec.json.decode(payload, type=Status))
         plan, number = msgspec.json.decode(payload, type=Plan), self._numbers[name]
-        begins = self._began + (plan.seq + BLOCK * self._phase[number] / self._phases) * self._step
+        begins = self._began + (plan.seq + self._block * self._phase[number] / self._phases) * self._step
         self.slack.append(slack := begins - time.monotonic())
+        if slack < 0:
+            self.last_late = plan.seq * self._step
         first = max(plan.seq + max(int(np.ceil(-slack / self._step)), 0), self._done[number])
         values = np.zeros(_RING - (first - self._done[number]))
         wanted = plan.values[first - plan.seq :][: len(values)]

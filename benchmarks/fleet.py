@@ -4,32 +4,29 @@ Each actuator sends 100 samples a second in blocks of ten, and is probed with `d
 The baseline is the first minute's messages through one bare `Monitor.feed` each, without link or journal.
 """
 
+import itertools
 import json
 import os
+import threading
 import time
 import urllib.request
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from bench import main, sized  # isort: skip
 import numpy as np
-from farm import BLOCK, Farm, connect
-from link_parts import monitor, site
+from farm import Farm, Scene, connect
+from link_parts import Site, monitor, site
 
 from probeloop.runtime import Config, Monitor, Samples, load_config
 from probeloop.runtime.links.broker import free_port
 from probeloop.runtime.links.wire import plain_packet
-from probeloop.runtime.messages import decode
+from probeloop.runtime.messages import decode, encode
 
 CORES = sorted(os.sched_getaffinity(0))
 LATE = 0.001  # the share of late plans that a fleet may have
-# What `probeloop init` adds to the pitch bench.
-REAL = {
-    "plant": {"input_range": [-2.0, 90.0], "input_rate": 8.0},
-    "noise": {"offset_sd": 0.1},
-    "each_model": {"tolerance": 0.1},
-}
 
 
 class Result(NamedTuple):
@@ -38,34 +35,60 @@ class Result(NamedTuple):
     farm: Farm
 
 
-def names(assets: int) -> list[str]:
-    return [f"t{number // 3}-blade{number % 3 + 1}" for number in range(assets)]
-
-
-def run(assets: int, seconds: int, phases: int = 10, **changes: Any) -> Result:
+def run(scene: Scene, *, own: bool = False, pestered: bool = False, **changes: Any) -> Result:
+    """With `own`, each asset has models of its own. `pestered` adds two assets that misbehave."""
     os.sched_setaffinity(0, CORES[1:] or CORES)
-    with site() as place:
-        port = free_port()
-        path = place.config(mqtt={"assets": names(assets)}, probe={"detect_within": 10.0}, **changes)
-        config = load_config(path)
-        with monitor(path, "--metrics", port, core=CORES[0]) as process:
-            farm = Farm(config, place.port, seconds, phases, command=10.0 if changes else 0.0)
-            before = sum(process.cpu_times()[:2])
-            farm.run()
-            cores, totals = (sum(process.cpu_times()[:2]) - before) / seconds, metrics(port)
-            peak = peak_megabytes(process.pid)
+    assets, seconds, probe = scene.assets, scene.seconds, {"detect_within": 10.0}
+    with site() as place, ExitStack() as stack:
+        configs = {
+            name: str(place.config(probe=probe, noise={"measurement_sd": 0.2 + 1e-6 * number}))
+            for number, name in enumerate(scene.names if own else ())
+        }
+        if pestered:
+            configs["slow"] = str(place.config(probe={"planner": "relaxation"}))
+        mqtt = {"assets": scene.names + ["slow", "ragged"] * pestered, "configs": configs}
+        path, port = place.config(mqtt=mqtt, probe=probe, **changes), free_port()
+        process = stack.enter_context(monitor(path, "--metrics", port, core=CORES[0]))
+        farm, before = Farm(config := load_config(path), place.port, scene), sum(process.cpu_times()[:2])
+        if pestered:
+            stack.enter_context(pestering(place))
+        farm.run()
+        cores, totals = (sum(process.cpu_times()[:2]) - before) / seconds, metrics(port)
+        peak = peak_megabytes(process.pid)
     os.sched_setaffinity(0, CORES)
-    cost, lost = cores * seconds * BLOCK / farm.sent, farm.sent - totals["samples"]
+    cost, lost = cores * seconds * scene.block / farm.sent, farm.sent - totals["samples"]
     late = sum(slack < 0 for slack in farm.slack) + totals["late_plans"]
-    share = late / (len(farm.slack) + totals["late_plans"])
+    share = late / max(len(farm.slack) + totals["late_plans"], 1)
     print(
-        f"{assets} assets for {seconds} s: {cores:.3f} cores, {peak:.0f} MB; {1e6 * cost:.0f} µs a message, "
+        f"{assets} assets for {seconds} s in blocks of {scene.block}: {cores:.3f} cores, {peak:.0f} MB; {1e6 * cost:.0f} µs a message, "
         f"{cost / bare(config, farm):.2f} × the bare monitor\n  {lost} of {farm.sent} samples lost; {late} of "
-        f"{len(farm.slack)} plans late ({share:.3%}), 99.9% with {1e3 * np.quantile(farm.slack, LATE):.0f} ms to spare; "
+        f"{len(farm.slack)} plans late ({share:.3%}, none after {farm.last_late:.0f} s), 99.9% with {1e3 * np.quantile(farm.slack or [0], LATE):.0f} ms to spare; "
         f"{totals['overloads']} overloads; travel {farm.travel / assets / seconds:.3f}°/s",
         flush=True,
     )
     return Result(cores, score(config, farm) and not lost and share < LATE and not totals["overloads"], farm)
+
+
+@contextmanager
+def pestering(place: Site) -> Iterator[None]:
+    """One asset's every plan is a semidefinite program. The other sends a hundred times its share, half missing."""
+    stopped, random = threading.Event(), np.random.default_rng(0)
+
+    def send() -> None:
+        with connect(place.port, []) as link:
+            for turn in itertools.count():
+                slow = Samples(10 * turn, [0.0] * 10, random.normal(0, 0.2, 10).tolist())
+                ragged = Samples(1000 * turn, [0.0] * 1000, [0.1, None, -0.1, None] * 250)
+                for name, samples in (("slow", slow), ("ragged", ragged)):
+                    link.sendall(plain_packet(f"probeloop/{name}/samples", encode(samples)))
+                if stopped.wait(0.1):
+                    return
+
+    threading.Thread(target=send).start()
+    try:
+        yield
+    finally:
+        stopped.set()
 
 
 def score(config: Config, farm: Farm) -> bool:
@@ -94,11 +117,11 @@ def bare(config: Config, farm: Farm) -> float:
 
 
 def metrics(port: int) -> Counter[str]:
-    """Each counter, summed over the assets."""
+    """Each counter, summed over the farm's assets."""
     totals, direct = Counter[str](), urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with direct.open(f"http://127.0.0.1:{port}/metrics") as answer:
         for line in answer.read().decode().splitlines():
-            if "_total" in line and not line.startswith("#"):
+            if "_total" in line and not line.startswith("#") and ("blade" in line or "{" not in line):
                 totals[line.partition("_total")[0].removeprefix("probeloop_")] += int(float(line.split()[-1]))
     return totals
 
@@ -133,7 +156,7 @@ def decisions(farm: Farm, shards: int) -> dict[str, list[Any]]:
 
 def ten_minutes() -> None:
     """300 actuators for ten minutes; then its first minute through one shard and through two."""
-    farm = run(sized(300, 30), sized(600, 26)).farm
+    farm = run(Scene(sized(300, 30), sized(600, 26))).farm
     farm.tape = farm.tape[: sized(len(farm.tape), 1500)]
     one, two = decisions(farm, 1), decisions(farm, 2)
     same = sum(one[name] == two[name] for name in one)
@@ -145,23 +168,28 @@ def ten_minutes() -> None:
 def growth() -> None:
     """The cost from 30 to 300 actuators."""
     sizes = (30, 100, 200, 300)[: sized(4, 2)]
-    cores = [run(assets, sized(60, 8)).cores for assets in sizes]
+    cores = [run(Scene(assets, sized(60, 8))).cores for assets in sizes]
     slope, base = np.polyfit(sizes, cores, 1)
     off = np.abs(base + slope * np.array(sizes) - cores).max()
     print(f"{base:.3f} cores + {100 * slope:.3f} for each 100 assets, to within {off:.3f}")
 
 
 def largest() -> None:
-    """Ever more actuators, until samples are lost, 0.1% of plans are late, or a fault is not named."""
-    assets = 300
-    while run(assets := assets + 90, sized(90, 5)).holds:
-        pass
+    """Ever more actuators, until one of the conditions fails: in blocks of 10, and of 50."""
+    for block, assets, step in ((10, 360, 60), (50, 600, 150)):
+        while run(Scene(sized(assets, 30), sized(90, 4), block)).holds:
+            assets += step
 
 
 def harder() -> None:
-    """All devices send at the same instant; then the models have tolerances, an offset and limits."""
-    run(sized(300, 30), sized(90, 8), phases=1)
-    run(sized(300, 30), sized(90, 8), **REAL)
+    """All send at once; tolerances, an offset and limits; own models for each; two assets that misbehave."""
+    seconds = sized(90, 4)
+    run(Scene(sized(300, 30), seconds, phases=1))
+    limits = {"input_range": [-2.0, 90.0], "input_rate": 8.0}
+    real = {"plant": limits, "noise": {"offset_sd": 0.1}, "each_model": {"tolerance": 0.1}}
+    run(Scene(sized(210, 30), seconds, command=10.0), **real)
+    run(Scene(sized(90, 6), seconds), own=True)
+    run(Scene(sized(150, 30), seconds), pestered=True)
 
 
 if __name__ == "__main__":

@@ -49,13 +49,10 @@ class Planner:
         self._stepper = Stepper(self._early[:, 0] + 1e-3, grid.spacing, limits.amplitude)
         self._directions = directions(limits)
         self._waves: tuple[tuple[float, ...], Array] = (), np.zeros(0)
-        self._held: tuple[object, Array, tuple[Array, Array, Array]] | None = None
 
     def terms(self, outlook: Outlook, pairs: tuple[Pair, ...], fade: float = 1.0) -> Terms:
-        """Ḡ and η now. Ḡ is kept for as long as the covariances stay the same."""
-        if self._held is None or self._held[0] != (pairs, fade) or self._held[1] is not outlook.factor:
-            self._held = (pairs, fade), outlook.factor, self._lookahead.matrices(pairs, outlook.factor, fade)
-        return self._lookahead.terms(self._held[2], outlook)
+        """Ḡ and η now."""
+        return self._lookahead.terms(pairs, outlook, fade)
 
     def press(self, outlook: Outlook, corridor: Corridor, goal: Goal) -> Array:
         """The probe at full effort, (samples, inputs). It may end anywhere."""

@@ -21,6 +21,8 @@ from .onset import freshness
 from .survey import Ensemble
 
 Pair = tuple[int, int]  # (true, tested)
+_Matrices = tuple[Array, Array, Array]
+_KEPT = 6  # sets of matrices; a fleet asks few questions, and its covariances settle on the same values
 
 
 @dataclass(frozen=True)
@@ -99,9 +101,19 @@ class Lookahead:
         self._pairs: dict[Pair, tuple[Array, Array]] = {}
         self._seen = np.array(self._whiteners) @ np.array(self._free[: len(self._whiteners)])
         self._fresh: dict[float, Array] = {}
+        self._kept: dict[object, tuple[Array, _Matrices]] = {}  # the least recently used first
         self._lock = threading.Lock()
 
-    def matrices(self, pairs: tuple[Pair, ...], factor: Array, fade: float) -> tuple[Array, Array, Array]:
+    def terms(self, pairs: tuple[Pair, ...], outlook: Outlook, fade: float) -> Terms:
+        """Ḡ is kept for as long as the covariances stay the same; η needs the means and the inputs."""
+        key = (pairs, fade, id(outlook.factor))  # the entry holds the factor, so no other gets its id
+        entry = self._kept.get(key) or (outlook.factor, self._matrices(pairs, outlook.factor, fade))
+        with self._lock:
+            others = [item for item in self._kept.items() if item[0] != key]
+            self._kept = dict([*others, (key, entry)][-_KEPT:])
+        return self._completed(entry[1], outlook)
+
+    def _matrices(self, pairs: tuple[Pair, ...], factor: Array, fade: float) -> _Matrices:
         """The part that depends only on the covariances: Ḡ, and η as a map from `known`.
 
         A `fade` below 1 counts only fresh differences; see `onset`.
@@ -123,8 +135,7 @@ class Lookahead:
             sources,
         )
 
-    def terms(self, matrices: tuple[Array, Array, Array], outlook: Outlook) -> Terms:
-        """Complete the terms with the means, the command and the committed probe."""
+    def _completed(self, matrices: _Matrices, outlook: Outlook) -> Terms:
         gain, offset, sources = matrices
         command = outlook.command
         shared = np.concatenate(
