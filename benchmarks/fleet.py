@@ -176,7 +176,7 @@ def growth() -> None:
 
 def largest() -> None:
     """Ever more actuators, until one of the conditions fails: in blocks of 10, and of 50."""
-    for block, assets, step in ((10, 360, 60), (50, 600, 150)):
+    for block, assets, step in ((10, 390, 90), (50, 600, 150)):
         while run(Scene(sized(assets, 30), sized(90, 4), block)).holds:
             assets += step
 

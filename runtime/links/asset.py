@@ -59,6 +59,11 @@ class Asset:
         self._probes: list[Any] = []
         self._jumped: int | None = None
 
+    @property
+    def lead_time(self) -> float:
+        """Seconds from the last sample to a plan's first."""
+        return self.monitor.lead * self.monitor.config.plant.sample_time
+
     def admit(self, samples: Samples) -> None:
         """Raises `MessageError` for a block beyond the stated limits."""
         if len(samples.u) > MAX_BLOCK:
@@ -69,17 +74,18 @@ class Asset:
             self._jumped = samples.seq + len(samples.u)
             raise MessageError(f"`seq` jumps from {self.next} to {samples.seq}")
 
-    def took(self, samples: Samples, new: int, round_trip: float | None) -> None:
+    def took(self, samples: Samples, new: int, block: int, round_trip: float | None) -> None:
         """The monitor found the last `new` of these samples new. Mere repeats are silence.
 
         A rig in lock-step waits for its plans, so it has no `round_trip`.
         """
         self.heard, self.next = time.monotonic(), samples.seq + len(samples.u)
+        self.unplanned = True
         if samples.probe:
             self._probes += samples.probe[-new:]
         # A device may look for plans only once per block. Each new lead costs a set-up, so change it rarely.
-        config, usual = self.monitor.config, min(len(samples.u), self.block or MAX_BLOCK)
-        self.block = len(samples.u)
+        config, usual = self.monitor.config, min(block, self.block or MAX_BLOCK)
+        self.block = block
         if config.probe.lead is None and round_trip:
             wanted = math.ceil(round_trip / config.plant.sample_time) + min(usual, config.probe.horizon)
             if not wanted <= self.monitor.lead <= 2 * wanted:

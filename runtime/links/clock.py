@@ -10,12 +10,12 @@ import time
 
 from .asset import Asset
 from .load import LATEST
+from .pace import set_pace
 from .supervisor import Supervisor
 
 _LOG = logging.getLogger("probeloop")
 _TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
 _RIVAL_MEMORY = 4.0  # seconds
-_FLEET, _GATHERING = 10, 0.04  # assets; seconds
 
 
 async def keep_time(supervisor: Supervisor) -> None:
@@ -37,8 +37,6 @@ async def keep_time(supervisor: Supervisor) -> None:
                 supervisor.pause(asset, reason)
             if index % _TICKS == tick % _TICKS:
                 supervisor.outbox.offer(asset.insight(supervisor.instance))
-        if client := supervisor.outbox.client:
-            client.gather_for(_gathering(supervisor))
         if supervisor.recorder:
             supervisor.recorder.flush()
 
@@ -51,14 +49,6 @@ def tell_systemd(state: str) -> None:
             link.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
-def _gathering(supervisor: Supervisor) -> float:
-    """Seconds for which a fleet's messages may pile up. That makes batches, and takes little of any lead."""
-    if len(supervisor.assets) < _FLEET:
-        return 0.0
-    monitors = (asset.monitor for asset in supervisor.assets.values())
-    return min(_GATHERING, min(monitor.lead * monitor.config.plant.sample_time for monitor in monitors) / 6)
-
-
 def _review(supervisor: Supervisor, elapsed: float) -> None:
     load, before = supervisor.load, supervisor.load.overloaded
     if not supervisor.lock_step:  # there the rig waits for the monitor
@@ -68,6 +58,7 @@ def _review(supervisor: Supervisor, elapsed: float) -> None:
         _LOG.warning("overloaded, so probing is paused; send longer blocks, or split the assets with --shard")
     elif before and not load.overloaded:
         _LOG.info("no longer overloaded")
+    set_pace(supervisor)
     supervisor.journal.tend()
     tell_systemd("WATCHDOG=1")
 

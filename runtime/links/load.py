@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 Wait = Literal["network", "turn", "planner"]
+_PRESSED, _RELIEVED = 0.45, 0.2  # shares of the time at which blocks begin to be joined, and cease to
 _BUSIEST = 0.8  # share of the time spent on new samples
 LATEST = 1.0  # seconds that all messages, or their plans, may wait
 _SHORTEST_REST, _LONGEST_REST = 3, 300  # calm periods before probing resumes
@@ -16,7 +17,7 @@ class Load:
         self.busy = 0.0  # seconds since the last review, on new samples
         self.spare = 0.0  # and on plans, backlogs and slow work, which get the time that is left
         self.share = 0.0
-        self.overloaded = False
+        self.pressed = self.overloaded = False
         self._least: dict[Wait, float] = {}
         self._bad = self._calm = 0
         self._rest = _SHORTEST_REST
@@ -28,6 +29,7 @@ class Load:
 
     def review(self, elapsed: float) -> None:
         self.share = (self.busy + self.spare) / elapsed
+        self.pressed = self.busy / elapsed > (_RELIEVED if self.pressed else _PRESSED)
         if self.busy / elapsed > _BUSIEST or sum(self._least.values()) > LATEST:
             self._bad, self._calm = self._bad + 1, 0
         else:

@@ -16,7 +16,8 @@ from .load import Load
 _PATIENCE = 0.005  # seconds
 _MOST_SLOW = 4  # for one configuration, whose further solves would be as slow
 _MOST_THREADS = 256
-_FRESH = 0.05  # seconds for which any task may wait
+_IN_TIME = 0.6  # of the lead; the rest is for the way here and back
+_FRESH = 0.1  # seconds for which any samples may be planned from
 
 
 class _Request(NamedTuple):
@@ -41,11 +42,10 @@ class Solvers:
         self._slow: Counter[Config] = Counter()
         self._next: asyncio.Handle | None = None
 
-    def ask(self, asset: Asset, task: PlanTask) -> None:
-        """A task from newer samples takes the place of the one that waits."""
-        now, lead = time.monotonic(), asset.monitor.lead * asset.monitor.config.plant.sample_time
-        since = self._waiting[asset].since if asset in self._waiting else now
-        self._waiting[asset] = _Request(task, since, now + max(lead / 3, _FRESH))
+    def ask(self, asset: Asset, task: PlanTask, came: float) -> None:
+        """`came` is when its last samples did. It takes the place of a task from older ones."""
+        since = self._waiting[asset].since if asset in self._waiting else time.monotonic()
+        self._waiting[asset] = _Request(task, since, came + max(_IN_TIME * asset.lead_time, _FRESH))
         self._schedule()
 
     def withdraw(self, asset: Asset) -> None:

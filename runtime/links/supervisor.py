@@ -6,6 +6,7 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import Callable
+from typing import Any
 
 import msgspec
 
@@ -23,6 +24,7 @@ from ..task import PlanTask
 from ..throttle import Throttle
 from .asset import MAX_PAYLOAD, Asset, round_trip, stamped, timestamp
 from .herald import Herald
+from .joining import joined, runs
 from .load import Load
 from .orders import REMEMBERED, Orders, read_order
 from .outbox import Outbox
@@ -31,7 +33,6 @@ from .solvers import Solvers
 from .turns import Turns
 
 _LOG = logging.getLogger("probeloop")
-_LARGE = 20_000  # bytes; other assets do not wait while a longer payload is decoded
 _SAMPLE_SIZE = 100  # bytes, roughly
 
 
@@ -77,11 +78,13 @@ class Supervisor:
         if len(self.assets) > 1 and self.turns.floods(name):
             return self.refuse(name, "its samples come faster than they can be checked", "dropped")
         size = len(block.u) * _SAMPLE_SIZE if isinstance(block, Samples) else len(block)
-        self.turns.put(name, self._taking(name, block, then), size, at_once=self.lock_step)
+        self.turns.put(name, self._taking, (block, then), size)
+        self._go()
 
     def control(self, name: str, payload: bytes, *, old: bool = False) -> None:
         if payload and self.watches(name) and not self.stopped:  # an empty one clears a retained message
-            self.turns.put(name, self._obeying(name, payload, old), len(payload), at_once=self.lock_step)
+            self.turns.put(name, self._obeying, (payload, old), len(payload))
+            self._go(name)
 
     def silence(self, asset: Asset) -> None:
         reason = "no samples have come" if asset.next is None else "samples have stopped"
@@ -150,21 +153,41 @@ class Supervisor:
             self.herald.on_message(message)
         return asset
 
-    def _taking(self, name: str, block: bytes | Samples, then: Callable[[], None] | None) -> Work[None]:
-        try:
-            if not isinstance(block, Samples):
-                if len(block) > _LARGE:
-                    yield PAUSE
-                block = decode(_bounded(block), Samples)
-            if name not in self.assets:  # setting up its monitor takes a moment
-                yield PAUSE
-            yield from self._observing(self._asset(name), block)
-        except MessageError as error:
-            self.refuse(name, error)
-        if then:
-            then()
+    def _go(self, urgent: str | None = None) -> None:
+        if self.lock_step:
+            return self.turns.finish()
+        self.turns.go(urgent)
 
-    def _observing(self, asset: Asset, samples: Samples) -> Work[None]:
+    def _taking(self, name: str, messages: list[tuple[bytes | Samples, Any]]) -> Work[None]:
+        blocks = []
+        for block, _ in messages:
+            try:
+                blocks.append(block if isinstance(block, Samples) else decode(_bounded(block), Samples))
+            except MessageError as error:
+                self.refuse(name, error)
+        if blocks and name not in self.assets:  # setting up its monitor takes a moment
+            yield PAUSE
+        waiting = list(runs(blocks, self.assets[name].next if name in self.assets else None))
+        while waiting:
+            run = waiting.pop(0)
+            try:
+                yield from self._observing(self._asset(name), joined(run), len(run[-1].u))
+            except MessageError as error:
+                if len(run) == 1:
+                    self.refuse(name, error)
+                else:  # only the block with the flaw is refused
+                    waiting[:0] = ([block] for block in run)
+        if (asset := self.assets.get(name)) and asset.unplanned:
+            if self.turns.waiting(name) > 1:  # a plan from these samples would be overtaken
+                self._solvers.withdraw(asset)
+            else:
+                self._plan(asset)
+        for _, then in messages:
+            if then:
+                then()
+
+    def _observing(self, asset: Asset, samples: Samples, block: int) -> Work[None]:
+        """`block` is the number of samples that the device sends at a time."""
         asset.admit(samples)
         counters, happening = asset.monitor.counters, Happening(asset.name, timestamp(), samples)
         before, asset.observing = counters["samples"], True
@@ -176,20 +199,19 @@ class Supervisor:
         if self.recorder:
             self.recorder.add(line)
         if new := counters["samples"] - before:
-            asset.took(samples, new, None if self.lock_step else self._round_trip)
+            asset.took(samples, new, block, None if self.lock_step else self._round_trip)
             asset.excerpts.add(len(samples.u), line)
             self.on_samples(asset.name, samples)
         if messages:
             self.herald.announce(asset, happening.stamped(messages))
-        if self.turns.waiting(asset.name) > 1:  # a plan from these samples would be overtaken
-            asset.unplanned |= bool(new)
-            self._solvers.withdraw(asset)
-        elif new or asset.unplanned:
-            self._plan(asset)
 
-    def _obeying(self, name: str, payload: bytes, old: bool) -> Work[None]:
-        if len(payload) > _LARGE:
-            yield PAUSE
+    def _obeying(self, name: str, messages: list[tuple[bytes, bool]]) -> Work[None]:
+        for index, (payload, old) in enumerate(messages):
+            if index:
+                yield PAUSE
+            self._obey(name, payload, old)
+
+    def _obey(self, name: str, payload: bytes, old: bool) -> None:
         try:
             order, asset = read_order(_bounded(payload)), self._asset(name)
         except MessageError as error:
@@ -221,7 +243,7 @@ class Supervisor:
         """Holding still and coming to rest need no planner, so they wait for nothing."""
         task, asset.unplanned = asset.monitor.prepare(), False
         if task and task.needs_planner and not self.lock_step and not asset.solving:
-            return self._solvers.ask(asset, task)
+            return self._solvers.ask(asset, task, self.turns.latest(asset.name))
         self._solvers.withdraw(asset)
         if task and (self.lock_step or not task.needs_planner):
             task.solve()

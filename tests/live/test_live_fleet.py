@@ -8,6 +8,7 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 from live_parts import Peer, fault_blocks, invoke, monitor, write_config
+from msgspec.structs import replace
 from support import bench, json_lines, mosquitto_on, tables, wait_for
 
 from probeloop.runtime import Plan, Samples, Window
@@ -22,9 +23,9 @@ from probeloop.runtime.task import PlanTask
 BLOCKS = [encode(samples) for samples in fault_blocks()]
 
 
-def supervised():
+def supervised(**changes):
     said = []
-    return Supervisor(bench(mqtt={"assets": ["bad", "good"]}), said.append, Journal(None)), said
+    return Supervisor(bench(mqtt={"assets": ["bad", "good"]}, **changes), said.append, Journal(None)), said
 
 
 def of(said, asset, kind):
@@ -75,6 +76,55 @@ def test_a_flood_loses_only_its_own_samples_and_never_a_command(monkeypatch):
         supervisor.stop()
 
     monkeypatch.setattr(turns, "_MOST_WAITING", 20_000)
+    asyncio.run(run())
+
+
+@given(
+    st.lists(
+        st.sampled_from(["next"] * 4 + ["again", "skip", "inhibit", "bare", "flawed", "uneven"]), max_size=40
+    )
+)
+def test_blocks_that_waited_together_are_taken_as_each_alone(steps):
+    blocks, payloads = iter(fault_blocks(600, 400)), []
+    for step in ["next", *steps]:
+        samples = next(blocks) if step != "skip" else next(blocks) and next(blocks)
+        changes = {
+            "inhibit": {"inhibit": True},
+            "bare": {"probe": None},
+            "flawed": {"y": [[1.0, 2.0]] * 10},
+            "uneven": {"y": samples.y[1:]},
+        }
+        payloads += [encode(replace(samples, **changes.get(step, {})))] * (1 + (step == "again"))
+    results = []
+    for lock_step in (True, False):
+        supervisor, said = supervised(probe={"enabled": False}, decision={"window": 20})
+        supervisor.lock_step = lock_step
+
+        async def run(supervisor=supervisor):
+            supervisor.samples("good", payloads[0])
+            supervisor.turns.finish()
+            for payload in payloads[1:]:
+                supervisor.samples("good", payload)
+            supervisor.turns.finish()
+
+        asyncio.run(run())
+        counters = supervisor.assets["good"].monitor.counters
+        results.append(([replace(m, time=None) for m in said], counters, supervisor.counters))
+    assert results[0] == results[1]
+
+
+def test_a_command_does_not_wait_for_samples_to_pile_up():
+    async def run():
+        supervisor, _ = supervised()
+        supervisor.turns.patience = 3600.0
+        for name in ("bad", "good"):
+            supervisor.samples(name, BLOCKS[0])
+        supervisor.control("good", b'{"command": "disable"}')
+        bad, good = (asset.monitor for asset in supervisor.assets.values())
+        await until(lambda: not good.enabled)
+        assert (bad.counters["samples"], good.counters["samples"]) == (0, 10)
+        supervisor.stop()
+
     asyncio.run(run())
 
 
