@@ -177,13 +177,13 @@ def growth() -> None:
 def largest() -> None:
     """Ever more actuators, until one of the conditions fails: in blocks of 10, and of 50."""
     for block, assets, step in ((10, 390, 90), (50, 600, 150)):
-        while run(Scene(sized(assets, 30), sized(90, 4), block)).holds:
+        while run(Scene(sized(assets, 30), sized(60, 4), block)).holds:
             assets += step
 
 
 def harder() -> None:
     """All send at once; tolerances, an offset and limits; own models for each; two assets that misbehave."""
-    seconds = sized(90, 4)
+    seconds = sized(60, 4)
     run(Scene(sized(300, 30), seconds, phases=1))
     limits = {"input_range": [-2.0, 90.0], "input_rate": 8.0}
     real = {"plant": limits, "noise": {"offset_sd": 0.1}, "each_model": {"tolerance": 0.1}}
