@@ -15,6 +15,7 @@ from .supervisor import Supervisor
 
 _LOG = logging.getLogger("probeloop")
 _TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
+_CHANGES = 30  # pauses that begin or end in one tick, each with a status for the journal
 _RIVAL_MEMORY = 4.0  # seconds
 
 
@@ -30,10 +31,12 @@ async def keep_time(supervisor: Supervisor) -> None:
         if now - reviewed >= 1:
             _review(supervisor, now - reviewed)
             reviewed = now
+        changes = 0
         for index, asset in enumerate(supervisor.assets.values()):
             if asset.overdue(now) and asset.monitor.status.state != "stale":
                 supervisor.silence(asset)
-            if (reason := _reason_to_pause(supervisor, asset, now)) != asset.paused:
+            if changes < _CHANGES and (reason := _reason_to_pause(supervisor, asset, now)) != asset.paused:
+                changes += 1
                 supervisor.pause(asset, reason)
             if index % _TICKS == tick % _TICKS:
                 supervisor.outbox.offer(asset.insight(supervisor.instance))

@@ -4,9 +4,11 @@ import math
 from typing import Literal
 
 Wait = Literal["network", "turn", "planner"]
-_PRESSED, _RELIEVED = 0.45, 0.2  # shares of the time at which blocks begin to be joined, and cease to
+_PRESSED, _RELIEVED = 0.45, 0.15  # shares of the time at which blocks begin to be joined, and cease to
 _BUSIEST = 0.8  # share of the time spent on new samples
-LATEST = 1.0  # seconds that all messages, or their plans, may wait
+LATEST = 1.0  # seconds that all messages may wait
+# And all plans. A fleet that starts asks for all of its plans at once, and a pause would only repeat that.
+_STARVED = 15.0
 _SHORTEST_REST, _LONGEST_REST = 3, 300  # calm periods before probing resumes
 
 
@@ -30,7 +32,8 @@ class Load:
     def review(self, elapsed: float) -> None:
         self.share = (self.busy + self.spare) / elapsed
         self.pressed = self.busy / elapsed > (_RELIEVED if self.pressed else _PRESSED)
-        if self.busy / elapsed > _BUSIEST or sum(self._least.values()) > LATEST:
+        starved = self._least.pop("planner", 0.0) > _STARVED
+        if self.busy / elapsed > _BUSIEST or sum(self._least.values()) > LATEST or starved:
             self._bad, self._calm = self._bad + 1, 0
         else:
             # A long backlog lets echoes through only now and then, so no news is not good news.

@@ -95,7 +95,10 @@ class Supervisor:
     def pause(self, asset: Asset, reason: str | None, *, quietly: bool = False) -> None:
         """Hold the probe at rest, or let it go. Decisions do not depend on this, so no recording holds it."""
         asset.paused, asset.monitor.paused = reason, reason is not None
-        if reason:
+        self._solvers.withdraw(asset)
+        if self.turns.waiting(asset.name):
+            asset.unplanned = True  # its turn will see to it, from newer samples
+        elif reason:
             self._plan(asset)
         if asset.monitor.enabled and not quietly:
             self.herald.publish(asset, stamped(asset.decided, asset.name))

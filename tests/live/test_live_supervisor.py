@@ -180,6 +180,16 @@ def test_overload_needs_two_bad_seconds_and_ends_more_slowly_each_time():
     assert history == ".." + ".xxx..." + ".xxxxxx."
 
 
+@pytest.mark.parametrize(("seconds", "overloaded"), [(4.0, False), (20.0, True)])
+def test_a_queue_of_plans_is_an_overload_only_if_it_stays_very_long(seconds, overloaded):
+    load = Load()
+    for _ in range(3):
+        load.spare = 0.9
+        load.waited("planner", seconds)
+        load.review(1.0)
+    assert load.overloaded == overloaded and not load.pressed
+
+
 def test_shards_share_out_the_assets_and_keep_groups_together():
     names = [f"t{k}{blade}" for k in range(4) for blade in "abc"]
     config = bench(mqtt={"assets": names, "groups": [names[k : k + 3] for k in range(0, 12, 3)]})
