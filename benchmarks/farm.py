@@ -63,7 +63,7 @@ class Farm:
         self.onset = self._random.integers(5 / self._step, max(seconds - 20, 6) / self._step, count)
         self.statuses: dict[str, list[Status]] = defaultdict(list)
         self.slack: list[float] = []  # for each plan, the seconds from its arrival to its first sample
-        self.tape: list[tuple[str, bytes]] = []  # the first minute's messages
+        self.tape: list[tuple[str, bytes]] = []  # the first half minute's messages
         self.sent, self.travel, self.last_late = 0, 0.0, 0.0
         self._selector = selectors.DefaultSelector()
         self._links = [
@@ -95,7 +95,7 @@ class Farm:
                 msgspec.json.encode(Samples(seq, *signals)),
             )
             self._links[number // BLADES].sendall(plain_packet(topic, payload))
-            if seq * self._step < 60:
+            if seq * self._step < 30:
                 self.tape.append((topic, payload))
         self._done[group] = seq + self._block
         self.sent += self._block * len(group)

@@ -1,7 +1,7 @@
 """A wind farm through Mosquitto and one `probeloop run`, which has one core to itself.
 
 Each actuator sends 100 samples a second in blocks of ten, and is probed with `detect_within = 10`.
-The baseline is the first minute's messages through one bare `Monitor.feed` each, without link or journal.
+The baseline is some of the same messages through one bare `Monitor.feed` each, without link or journal.
 """
 
 import itertools
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 from bench import main, sized  # isort: skip
 import numpy as np
+import psutil
 from farm import Farm, Scene, connect
 from link_parts import Site, monitor, site
 
@@ -52,7 +53,9 @@ def run(scene: Scene, *, own: bool = False, pestered: bool = False, **changes: A
         farm, before = Farm(config := load_config(path), place.port, scene), sum(process.cpu_times()[:2])
         if pestered:
             stack.enter_context(pestering(place))
+        psutil.cpu_times_percent()
         farm.run()
+        stolen = psutil.cpu_times_percent().steal
         cores, totals = (sum(process.cpu_times()[:2]) - before) / seconds, metrics(port)
         peak = peak_megabytes(process.pid)
     os.sched_setaffinity(0, CORES)
@@ -63,7 +66,8 @@ def run(scene: Scene, *, own: bool = False, pestered: bool = False, **changes: A
         f"{assets} assets for {seconds} s in blocks of {scene.block}: {cores:.3f} cores, {peak:.0f} MB; {1e6 * cost:.0f} µs a message, "
         f"{cost / bare(config, farm):.2f} × the bare monitor\n  {lost} of {farm.sent} samples lost; {late} of "
         f"{len(farm.slack)} plans late ({share:.3%}, none after {farm.last_late:.0f} s), 99.9% with {1e3 * np.quantile(farm.slack or [0], LATE):.0f} ms to spare; "
-        f"{totals['overloads']} overloads; travel {farm.travel / assets / seconds:.3f}°/s",
+        f"{totals['overloads']} overloads; travel {farm.travel / assets / seconds:.3f}°/s; "
+        f"the host withheld {stolen:.0f}% of the time",
         flush=True,
     )
     return Result(cores, score(config, farm) and not lost and share < LATE and not totals["overloads"], farm)
@@ -155,9 +159,9 @@ def decisions(farm: Farm, shards: int) -> dict[str, list[Any]]:
 
 
 def ten_minutes() -> None:
-    """300 actuators for ten minutes; then its first minute through one shard and through two."""
+    """300 actuators for ten minutes; then its first 20 s through one shard and through two."""
     farm = run(Scene(sized(300, 30), sized(600, 26))).farm
-    farm.tape = farm.tape[: sized(len(farm.tape), 1500)]
+    farm.tape = farm.tape[: sized(60_000, 1500)]
     one, two = decisions(farm, 1), decisions(farm, 2)
     same = sum(one[name] == two[name] for name in one)
     print(
@@ -168,7 +172,7 @@ def ten_minutes() -> None:
 def growth() -> None:
     """The cost from 30 to 300 actuators."""
     sizes = (30, 100, 200, 300)[: sized(4, 2)]
-    cores = [run(Scene(assets, sized(60, 8))).cores for assets in sizes]
+    cores = [run(Scene(assets, sized(30, 8))).cores for assets in sizes]
     slope, base = np.polyfit(sizes, cores, 1)
     off = np.abs(base + slope * np.array(sizes) - cores).max()
     print(f"{base:.3f} cores + {100 * slope:.3f} for each 100 assets, to within {off:.3f}")
@@ -176,14 +180,14 @@ def growth() -> None:
 
 def largest() -> None:
     """Ever more actuators, until one of the conditions fails: in blocks of 10, and of 50."""
-    for block, assets, step in ((10, 390, 90), (50, 600, 150)):
-        while run(Scene(sized(assets, 30), sized(60, 4), block)).holds:
+    for block, assets, step in ((10, 390, 90), (50, 600, 200)):
+        while run(Scene(sized(assets, 30), sized(45, 4), block)).holds:
             assets += step
 
 
 def harder() -> None:
     """All send at once; tolerances, an offset and limits; own models for each; two assets that misbehave."""
-    seconds = sized(60, 4)
+    seconds = sized(45, 4)
     run(Scene(sized(300, 30), seconds, phases=1))
     limits = {"input_range": [-2.0, 90.0], "input_rate": 8.0}
     real = {"plant": limits, "noise": {"offset_sd": 0.1}, "each_model": {"tolerance": 0.1}}

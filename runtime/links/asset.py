@@ -20,7 +20,7 @@ MAX_PAYLOAD = 1 << 20  # bytes
 MAX_BLOCK = 10_000  # samples
 MAX_JUMP = 10_000_000  # samples; a longer jump of `seq` counts once the next block bears it out
 # Seconds for the network and the solve, by the least number of assets: the others may all come first.
-_ROUND_TRIPS = {100: 0.3, 10: 0.15, 0: 0.05}
+_ROUND_TRIPS = {100: 0.5, 10: 0.15, 0: 0.05}
 _M = TypeVar("_M", bound=msgspec.Struct)
 
 

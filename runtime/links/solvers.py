@@ -16,7 +16,7 @@ from .load import Load
 _PATIENCE = 0.005  # seconds
 _MOST_SLOW = 4  # for one configuration, whose further solves would be as slow
 _MOST_THREADS = 256
-_IN_TIME = 0.6  # of the lead; the rest is for the way here and back
+_UNDER_WAY = 0.15  # seconds of the lead that are kept for the way here and back, but at most 40% of it
 _FRESH = 0.1  # seconds for which any samples may be planned from
 
 
@@ -45,7 +45,8 @@ class Solvers:
     def ask(self, asset: Asset, task: PlanTask, came: float) -> None:
         """`came` is when its last samples did. It takes the place of a task from older ones."""
         since = self._waiting[asset].since if asset in self._waiting else time.monotonic()
-        self._waiting[asset] = _Request(task, since, came + max(_IN_TIME * asset.lead_time, _FRESH))
+        usable = asset.lead_time - min(_UNDER_WAY, 0.4 * asset.lead_time)
+        self._waiting[asset] = _Request(task, since, came + max(usable, _FRESH))
         self._schedule()
 
     def withdraw(self, asset: Asset) -> None:
