@@ -5,6 +5,7 @@ import concurrent.futures
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ..config import Config
@@ -14,6 +15,7 @@ from .load import Load
 
 # Waiting is cheaper than sharing the interpreter with a thread, and nearly every solve ends in this time.
 _PATIENCE = 0.005  # seconds
+_LONGEST_TURN = 0.04  # seconds
 _MOST_SLOW = 4  # for one configuration, whose further solves would be as slow
 _MOST_THREADS = 256
 _UNDER_WAY = 0.15  # seconds of the lead that are kept for the way here and back, but at most 40% of it
@@ -27,7 +29,7 @@ class _Request(NamedTuple):
 
 
 class Solvers:
-    """One solve for each turn of the event loop, so that samples never wait for a queue of them."""
+    """Solves take turns with the rest of the event loop, so that samples never wait for a queue of them."""
 
     def __init__(
         self,
@@ -58,16 +60,28 @@ class Solvers:
 
     def _schedule(self) -> None:
         if self._waiting and not self._next:
-            self._next = asyncio.get_running_loop().call_soon(self._guard, self._solve_next)
+            self._next = asyncio.get_running_loop().call_soon(
+                self._guard, partial(self._turn, time.monotonic())
+            )
 
-    def _solve_next(self) -> None:
-        self._next = None
+    def _turn(self, asked: float) -> None:
+        """At least one solve, and up to half as long as the rest of the loop has just taken."""
+        began, self._next = time.monotonic(), None
+        end = began + min((began - asked) / 2, _LONGEST_TURN)
+        while (more := self._solve_one()) and time.monotonic() < end:
+            pass
+        self._load.spare += time.monotonic() - began
+        if more:
+            self._schedule()
+
+    def _solve_one(self) -> bool:
+        """False if no task can be solved now."""
         now = time.monotonic()
         fresh = (asset for asset, request in self._waiting.items() if request.until > now)
         if not (
             asset := next((each for each in fresh if self._slow[each.monitor.config] < _MOST_SLOW), None)
         ):
-            return
+            return False
         task, since, _ = self._waiting.pop(asset)
         solve = self._threads.submit(task.solve)
         if concurrent.futures.wait([solve], _PATIENCE).done:
@@ -79,8 +93,7 @@ class Solvers:
             asyncio.wrap_future(solve).add_done_callback(
                 lambda _: self._guard(lambda: self._ended(asset, task))
             )
-        self._load.spare += time.monotonic() - now
-        self._schedule()
+        return True
 
     def _ended(self, asset: Asset, task: PlanTask) -> None:
         asset.solving = False
