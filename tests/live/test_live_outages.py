@@ -219,8 +219,9 @@ def test_recording_and_excerpt_replay_to_the_live_decisions(tmp_path, mosquitto)
     assert (
         invoke("events", path, "--export", listed[0]["id"], "--out", tmp_path / "alarm.jsonl").exit_code == 0
     )
-    excerpt = json_lines((tmp_path / "alarm.jsonl").read_text())
-    assert [line["samples"]["y"] for line in excerpt[-50:]] == [block.y for block in blocks[-50:]]
+    _, *excerpt = json_lines((tmp_path / "alarm.jsonl").read_text())
+    kept = [y for line in excerpt for y in line["samples"]["y"]]  # blocks that came together share a line
+    assert kept[-500:] == [y for block in blocks[-50:] for y in block.y]
 
 
 def test_a_burst_loses_no_sample_and_no_window(tmp_path):
