@@ -179,16 +179,19 @@ def growth() -> None:
 
 
 def largest() -> None:
-    """Ever more actuators, until one of the conditions fails: in blocks of 10, and of 50."""
-    for block, assets, step in ((10, 390, 90), (50, 600, 200)):
-        while run(Scene(sized(assets, 30), sized(45, 4), block)).holds:
-            assets += step
+    """Ever more actuators for 45 s, until one of the conditions fails; then fewer, until they hold for ten minutes."""
+    assets, step = sized(390, 30), 90
+    while run(Scene(assets, sized(45, 4))).holds:
+        assets += step
+    while (assets := assets - step) > 0 and not run(Scene(assets, sized(600, 4))).holds:
+        pass
 
 
 def harder() -> None:
-    """All send at once; tolerances, an offset and limits; own models for each; two assets that misbehave."""
+    """All send at once; long blocks; tolerances, an offset and limits; own models for each; two assets that misbehave."""
     seconds = sized(45, 4)
     run(Scene(sized(300, 30), seconds, phases=1))
+    run(Scene(sized(600, 30), seconds, block=50))
     limits = {"input_range": [-2.0, 90.0], "input_rate": 8.0}
     real = {"plant": limits, "noise": {"offset_sd": 0.1}, "each_model": {"tolerance": 0.1}}
     run(Scene(sized(210, 30), seconds, command=10.0), **real)

@@ -64,11 +64,21 @@ class Client(aiomqtt.Client):
         if self._unsent >= _MOST_UNSENT or not self._client.socket():
             return False
         if not self._offered:
-            self._loop.call_soon(self._send_offered)
+            self._loop.call_soon(self.flush)
         packet = plain_packet(topic, payload)
         self._offered += packet
         self._unsent += len(packet)
         return True
+
+    def flush(self) -> None:
+        """Send what was offered, through paho's queue so that it never cuts into one of paho's own packets.
+
+        Never call it from a message's handler: paho holds a lock there that a failing write needs.
+        """
+        packets, self._offered = bytes(self._offered), bytearray()
+        if packets and self._client.socket():
+            self._client._packet_queue(0, packets, 0, 0)
+            self._write()
 
     async def lost(self) -> None:
         """Raises `MqttError` when the connection ends."""
@@ -83,13 +93,6 @@ class Client(aiomqtt.Client):
                 link.shutdown(socket.SHUT_RDWR)
         for future in (self._connected, self._disconnected):
             future.add_done_callback(lambda done: done.cancelled() or done.exception())
-
-    def _send_offered(self) -> None:
-        """In one piece, through paho's queue so that it never cuts into one of paho's own packets."""
-        packets, self._offered = bytes(self._offered), bytearray()
-        if self._client.socket():
-            self._client._packet_queue(0, packets, 0, 0)
-            self._write()
 
     def _fail(self, error: Exception) -> None:
         if not self._disconnected.done():

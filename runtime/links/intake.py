@@ -7,7 +7,8 @@ from typing import Any
 
 from .wire import Packets, plain_message
 
-_AT_ONCE = 1 << 18  # bytes
+# Bytes. A busy loop comes by rarely, and what it leaves in the socket can be neither joined nor seen to age.
+_AT_ONCE, _PIECE = 1 << 21, 1 << 18
 
 Handler = Callable[[str, bytes, bool], None]  # topic, payload, and whether it may be old
 
@@ -48,7 +49,7 @@ class Intake:
         chunk = bytearray()
         try:
             while len(chunk) < _AT_ONCE:
-                if not (piece := self._receive(_AT_ONCE)):
+                if not (piece := self._receive(_PIECE)):
                     self._end = b""
                     break
                 chunk += piece

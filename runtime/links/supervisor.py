@@ -255,6 +255,8 @@ class Supervisor:
     def _solved(self, asset: Asset, task: PlanTask) -> None:
         if not asset.paused:
             self._commit(asset, task)
+        if client := self.outbox.client:  # a busy loop's next round could take the rest of the plan's lead
+            client.flush()
 
     def _commit(self, asset: Asset, task: PlanTask) -> None:
         if plan := asset.monitor.commit(task):

@@ -1,7 +1,9 @@
 """Many assets in one process: none waits for another, and shards decide as one process does."""
 
 import asyncio
+import io
 import threading
+from types import SimpleNamespace
 
 import pytest
 import tomli_w
@@ -11,10 +13,11 @@ from live_parts import Peer, fault_blocks, invoke, monitor, write_config
 from msgspec.structs import replace
 from support import bench, json_lines, mosquitto_on, tables, wait_for
 
-from probeloop.runtime import Plan, Samples, Window
+from probeloop.runtime import Monitor, Plan, Samples, Window
 from probeloop.runtime.journal import Journal
 from probeloop.runtime.links import turns
 from probeloop.runtime.links.client import Broker
+from probeloop.runtime.links.intake import Intake
 from probeloop.runtime.links.supervisor import Supervisor
 from probeloop.runtime.links.wire import Packets, plain_message, plain_packet
 from probeloop.runtime.messages import encode
@@ -181,6 +184,40 @@ def test_packets_are_whole_however_the_stream_is_cut(messages, cuts):
         stream, cuts = stream[cuts[0] :], [*cuts[1:], cuts[0]]
     assert [*map(plain_message, found[::2])] == [(topic, b"\x80" * size, False) for topic, size in messages]
     assert found[1::2] == [ping_response] * len(messages) and plain_message(ping_response) is None
+
+
+def test_one_read_takes_half_a_second_of_a_large_fleet():
+    stream, heard = io.BytesIO(plain_packet("probeloop/a/samples", bytes(560)) * 2500), []
+
+    def receive(size):
+        if piece := stream.read(size):
+            return piece
+        raise BlockingIOError
+
+    paho = SimpleNamespace(_sock_recv=receive, loop_read=lambda: heard.append("the last, through paho"))
+    Intake(paho, lambda *message: heard.append(message), pytest.fail)
+    paho.loop_read()
+    assert len(heard) == 2500
+
+
+def test_a_solved_plan_leaves_before_the_loop_does_anything_else(mosquitto, monkeypatch):
+    commit, arrived = Monitor.commit, []
+
+    def commit_in_a_busy_loop(monitor, task):
+        asyncio.get_running_loop().call_soon(lambda: arrived.append(viewer.until("plan", "good")))
+        return commit(monitor, task)
+
+    async def run():
+        supervisor, _ = supervised()
+        async with Broker(f"mqtt://127.0.0.1:{mosquitto}").client() as supervisor.outbox.client:
+            supervisor.samples("good", BLOCKS[0])
+            await until(lambda: arrived)
+        supervisor.stop()
+
+    monkeypatch.setattr(Monitor, "commit", commit_in_a_busy_loop)
+    with Peer(mosquitto) as viewer:
+        asyncio.run(run())
+    assert any(arrived[0]["values"])
 
 
 def test_mosquitto_returns_plain_and_acknowledged_messages_in_order(tmp_path):
