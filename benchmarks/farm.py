@@ -15,7 +15,7 @@ import numpy as np
 from probeloop.runtime import Config, Plan, Samples, Status
 from probeloop.runtime.links.wire import Packets, plain_message, plain_packet
 
-BLADES = 3
+BLADES, ALARMS = 3, ("fault", "unknown")
 _RING = 4096  # samples of plan that a device holds
 
 
@@ -63,6 +63,7 @@ class Farm:
         self.onset = self._random.integers(5 / self._step, max(seconds - 20, 6) / self._step, count)
         self.statuses: dict[str, list[Status]] = defaultdict(list)
         self.slack: list[float] = []  # for each plan, the seconds from its arrival to its first sample
+        self.waits: list[float] = []  # for each alarm, the seconds from its sample to its arrival
         self.tape: list[tuple[str, bytes]] = []  # the first half minute's messages
         self.sent, self.travel, self.last_late = 0, 0.0, 0.0
         self._selector = selectors.DefaultSelector()
@@ -133,11 +134,22 @@ class Farm:
 
     def _receive(self, topic: str, payload: bytes) -> None:
         _, name, kind = topic.split("/")
-        if kind == "status":
-            return self.statuses[name].append(msgspec.json.decode(payload, type=Status))
-        plan, number = msgspec.json.decode(payload, type=Plan), self._numbers[name]
-        begins = self._began + (plan.seq + self._block * self._phase[number] / self._phases) * self._step
-        self.slack.append(slack := begins - time.monotonic())
+        if (number := self._numbers.get(name)) is None:
+            return
+        if kind == "plan":
+            return self._follow(number, msgspec.json.decode(payload, type=Plan))
+        status, earlier = msgspec.json.decode(payload, type=Status), self.statuses[name]
+        if status.state in ALARMS and all(each.seq != status.seq for each in earlier):  # a pause repeats it
+            self.waits.append(-self._until(number, status.seq))
+        earlier.append(status)
+
+    def _until(self, number: int, seq: int) -> float:
+        """Seconds from now until that asset takes that sample."""
+        moment = (seq + self._block * self._phase[number] / self._phases) * self._step
+        return self._began + moment - time.monotonic()
+
+    def _follow(self, number: int, plan: Plan) -> None:
+        self.slack.append(slack := self._until(number, plan.seq))
         if slack < 0:
             self.last_late = plan.seq * self._step
         first = max(plan.seq + max(int(np.ceil(-slack / self._step)), 0), self._done[number])

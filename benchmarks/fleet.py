@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from bench import main, sized  # isort: skip
 import numpy as np
 import psutil
-from farm import Farm, Scene, connect
+from farm import ALARMS, Farm, Scene, connect
 from link_parts import Site, monitor, site
 
 from probeloop.runtime import Config, Monitor, Samples, load_config
@@ -100,14 +100,18 @@ def score(config: Config, farm: Farm) -> bool:
     delays, named, false = [], 0, 0
     for name, fault, onset in zip(farm.names, farm.fault, farm.onset, strict=True):
         statuses = [status for status in farm.statuses[name] if status.state != "stale"]
-        alarms = [status.seq for status in statuses if status.state in ("fault", "unknown")]
+        alarms = [status.seq for status in statuses if status.state in ALARMS]
         false += bool(alarms) and (not fault or alarms[0] < onset)
         if fault and alarms:
             delays.append((alarms[0] - onset) * config.plant.sample_time)
             named += statuses[-1].model == config.models[fault].name
     median, p95 = np.percentile(delays or [np.nan], [50, 95])
     faults = np.count_nonzero(farm.fault)
-    print(f"  {named} of {faults} faults named, found after {median:.1f} / {p95:.1f} s; {false} false alarms")
+    usual, longest = np.percentile(farm.waits or [np.nan], [50, 100])
+    print(
+        f"  {named} of {faults} faults named, found after {median:.1f} / {p95:.1f} s; {false} false alarms; "
+        f"an alarm arrives {usual:.2f} s after its sample, at most {longest:.2f} s"
+    )
     return named == faults and not false
 
 

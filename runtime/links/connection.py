@@ -13,6 +13,7 @@ import aiomqtt
 from .intake import Handler, Intake
 from .wire import plain_packet
 
+IN_FLIGHT = 100  # messages that may await the broker's acknowledgement
 _PATIENCE = 5.0  # seconds for the broker to answer
 _STALLED = 0.5  # seconds for which the socket has not taken all that was ready
 _MOST_UNSENT = 8 << 20  # bytes
@@ -38,6 +39,7 @@ class Client(aiomqtt.Client):
         self._intake: Intake | None = None
         self._offered, self._unsent = bytearray(), 0
         super().__init__(*arguments, logger=self.last_error, timeout=_PATIENCE, **options)
+        self._client.max_inflight_messages_set(IN_FLIGHT)
 
     async def __aenter__(self) -> Self:
         try:

@@ -7,23 +7,23 @@ from ..journal import Journal
 from ..journal_file import Entry
 from ..messages import Insight, Plan, Status, Window, encode
 from .asset import stamped
-from .connection import Client
+from .connection import IN_FLIGHT, Client
 
 GONE = Status(None, "stale", None, [], "the monitor is not running, or has lost the broker; check it")
 _MOST = 10_000  # statuses
-_AT_ONCE = 10
 
 
 class Outbox:
     def __init__(self, prefix: str, journal: Journal, counters: Counter[str]) -> None:
         self._prefix, self._journal, self._counters = prefix, journal, counters
         self._waiting, journal.pending = deque(journal.pending[-_MOST:]), []
+        self._sent: dict[int, Entry] = {}  # and not yet acknowledged
         self._filled = asyncio.Event()
         self.client: Client | None = None  # while connected
         self.newcomers: asyncio.Queue[str] = asyncio.Queue()  # assets that this connection has yet to present
 
     def __len__(self) -> int:
-        return len(self._waiting)
+        return len(self._waiting) + len(self._sent)
 
     def offer(self, message: Plan | Window | Insight) -> None:
         kind = type(message).__name__.lower()
@@ -43,7 +43,7 @@ class Outbox:
         self._filled.set()
 
     def repeat(self, statuses: list[Status]) -> None:
-        """Publish these current statuses again, unless they are on their way."""
+        """Publish these current statuses again, unless they have yet to go."""
         coming = {id(entry.status) for entry in self._waiting}
         for status in statuses:
             if id(status) not in coming:
@@ -57,15 +57,24 @@ class Outbox:
 
     async def deliver(self, client: Client) -> None:
         """In order, and each until the broker has acknowledged it. Runs until the connection fails."""
-        while True:
-            self._filled.clear()
-            while batch := [self._waiting[k] for k in range(min(_AT_ONCE, len(self._waiting)))]:
-                async with asyncio.TaskGroup() as tasks:
-                    for _, status in batch:
-                        topic = f"{self._prefix}/{status.asset}/status"
-                        tasks.create_task(client.publish(topic, encode(status), qos=1, retain=True))
-                for entry in batch:
-                    self._journal.delivered(entry.row)
-                    if self._waiting and self._waiting[0] is entry:
-                        self._waiting.popleft()
-            await self._filled.wait()
+        # Acknowledgements are slow to reach a busy loop, so an alarm must not wait for earlier ones.
+        room = asyncio.Semaphore(IN_FLIGHT)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                while await room.acquire():
+                    while not self._waiting:
+                        self._filled.clear()
+                        await self._filled.wait()
+                    entry = self._waiting.popleft()
+                    self._sent[id(entry)] = entry
+                    tasks.create_task(self._publish(client, entry, room))
+        finally:
+            self._waiting.extendleft(reversed(self._sent.values()))
+            self._sent.clear()
+
+    async def _publish(self, client: Client, entry: Entry, room: asyncio.Semaphore) -> None:
+        topic = f"{self._prefix}/{entry.status.asset}/status"
+        await client.publish(topic, encode(entry.status), qos=1, retain=True)
+        self._journal.delivered(entry.row)
+        del self._sent[id(entry)]
+        room.release()

@@ -113,7 +113,9 @@ class Turns:
             batch.add(self._work_off(name))
         batch.run()
         middle = now = time.perf_counter()
-        while batch.paused and now - middle < _SLICE:
+        # Each has its slice, or many that fell behind a busy loop would never catch up; but new samples lead.
+        allowed = max(min(_SLICE * len(batch.paused), middle - began), _SLICE)
+        while batch.paused and now - middle < allowed:
             batch.resume()
             now = time.perf_counter()
         batch.run()

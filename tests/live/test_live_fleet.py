@@ -3,6 +3,7 @@
 import asyncio
 import io
 import threading
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -15,9 +16,12 @@ from support import bench, json_lines, mosquitto_on, tables, wait_for
 
 from probeloop.runtime import Monitor, Plan, Samples, Window
 from probeloop.runtime.journal import Journal
+from probeloop.runtime.journal_file import Entry
 from probeloop.runtime.links import turns
+from probeloop.runtime.links.asset import stamped
 from probeloop.runtime.links.client import Broker
 from probeloop.runtime.links.intake import Intake
+from probeloop.runtime.links.outbox import GONE, Outbox
 from probeloop.runtime.links.supervisor import Supervisor
 from probeloop.runtime.links.wire import Packets, plain_message, plain_packet
 from probeloop.runtime.messages import encode
@@ -218,6 +222,32 @@ def test_a_solved_plan_leaves_before_the_loop_does_anything_else(mosquitto, monk
     with Peer(mosquitto) as viewer:
         asyncio.run(run())
     assert any(arrived[0]["values"])
+
+
+def test_statuses_wait_for_no_acknowledgement_and_go_again_without_one():
+    outbox, sent, broken = Outbox("probeloop", Journal(None), Counter()), [], asyncio.Event()
+
+    async def publish(topic, payload, **options):
+        sent.append(number := int(topic.split("/")[1]))
+        if number % 2 and not broken.is_set():
+            await broken.wait()
+            raise ConnectionError
+
+    async def run():
+        first = asyncio.create_task(outbox.deliver(client := SimpleNamespace(publish=publish)))
+        for number in range(150):
+            outbox.put(Entry(None, stamped(GONE, str(number))))
+            await until(lambda number=number: number in sent)
+        assert len(outbox) == 75
+        broken.set()
+        with pytest.raises(ExceptionGroup):
+            await first
+        second = asyncio.create_task(outbox.deliver(client))
+        await until(lambda: not len(outbox))
+        second.cancel()
+
+    asyncio.run(run())
+    assert sent == [*range(150), *range(1, 150, 2)]
 
 
 def test_mosquitto_returns_plain_and_acknowledged_messages_in_order(tmp_path):
