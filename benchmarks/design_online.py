@@ -13,7 +13,7 @@ from probeloop.runtime.designing import design_problem
 from probeloop.sim.actuator import Actuator
 from probeloop.sim.loop import Rig
 
-BLOCK, WARM_UP, TIMED = 10, 5, sized(20, 10)  # samples, and blocks
+BLOCK, WARM_UP, TIMED = 10, 5, sized(200, 10)  # samples, and blocks
 CHOICES: list[dict[str, Any]] = [
     {},
     {"objective": "worst_pair"},

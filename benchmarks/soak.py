@@ -1,4 +1,4 @@
-"""A million messages through Mosquitto and `probeloop run`: do its memory and its journal stay flat?
+"""Three million messages through Mosquitto and `probeloop run`: do its memory and its journal stay flat?
 
 Faults come and go, and commands and malformed messages are mixed in. The baseline is the first tenth.
 """
@@ -58,4 +58,4 @@ def main(total: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else sized(1_000_000, 20_000))
+    main(int(sys.argv[1]) if sys.argv[1:] else sized(3_000_000, 20_000))

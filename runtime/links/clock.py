@@ -9,6 +9,7 @@ import socket
 import time
 
 from .asset import Asset
+from .heap import trim_heap
 from .load import LATEST
 from .pace import set_pace
 from .supervisor import Supervisor
@@ -16,6 +17,7 @@ from .supervisor import Supervisor
 _LOG = logging.getLogger("probeloop")
 _TICKS = 10  # a second; each serves a tenth of the assets, so that a fleet's insights are spread out
 _CHANGES = 30  # pauses that begin or end in one tick, each with a status for the journal
+_TRIMS = 10 * _TICKS  # ticks between two
 _RIVAL_MEMORY = 4.0  # seconds
 
 
@@ -42,6 +44,8 @@ async def keep_time(supervisor: Supervisor) -> None:
                 supervisor.outbox.offer(asset.insight(supervisor.instance))
         if supervisor.recorder:
             supervisor.recorder.flush()
+        if not tick % _TRIMS:
+            trim_heap()
 
 
 def tell_systemd(state: str) -> None:
