@@ -77,8 +77,11 @@ def delays(outcomes: list[Outcome]) -> tuple[float, float]:
 def main(*parts: Callable[[], None]) -> None:
     """Run the parts that the command line names, or all."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in parts))
+    names = [part.__name__ for part in parts]
+    parser.add_argument("parts", nargs="*", help=", ".join(names))
     chosen = parser.parse_args().parts
+    if unknown := [name for name in chosen if name not in names]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(names)}")
     for part in parts:
         if not chosen or part.__name__ in chosen:
             print(f"\n{part.__doc__}", flush=True)
