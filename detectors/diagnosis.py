@@ -6,6 +6,7 @@ Whatever is not decided on an exact sample is reviewed at fixed counts of sample
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from .baseline.mode import BaselineMode
 from .baseline.surveillance import Surveillance
@@ -68,51 +69,46 @@ class Diagnosis:
     def feed(self, piece: Piece) -> list[tuple[int, Finding]]:
         """Each change of `finding`, with the index of the sample that brought it. No tick may fall inside."""
         changes: list[tuple[int, Finding]] = []
-        sensors, mode, count = self.sensors, self.mode, len(piece.u)
+        sensors, mode, began = self.sensors, self.mode, self.now
         if self._motion:
             piece.counts = self._motion.mark(piece.u)
         # A coarse sensor's error stays the same while the shaft rests.
         if sensors.rounding is not None and self.bank_mode:
-            piece.margin = sensors.rounding + (piece.margin if len(piece.margin) else np.zeros((count, 2, 1)))
-        last, done = self.finding, 0
-        while done < count:
-            suspended = sensors.finding is not None
-            room = ISOLATING_REVIEW - self.now % ISOLATING_REVIEW if suspended else mode.room(self.now)
-            part = piece if not done and room >= count else piece.part(done, done + room)
-            if (size := sensors.scan(part.y)) < len(part.y):
-                part = part.part(0, size)
-            self._recent.add(part.u, part.y)
+            margin = piece.margin if len(piece.margin) else np.zeros((len(piece.u), 2, 1))
+            piece.margin = sensors.rounding + margin
+        last, left = self.finding, len(piece.u)
+        while True:
+            now, suspended = self.now, sensors.finding is not None
+            room = ISOLATING_REVIEW - now % ISOLATING_REVIEW if suspended else mode.room(now)
+            size = sensors.scan(piece.y if room >= left else piece.y[:room])
+            part = piece if size == left else piece.part(0, size)
+            self._recent.samples.add(part.u, part.y)
             if self.remaining:
-                self.remaining.take(self.now, part)
+                self.remaining.take(now, part)
             elif not suspended:
                 if self._catch_up.active:
-                    part = Piece(
-                        self._catch_up.apply(part.u, part.y),
-                        part.y,
-                        False,
-                        part.margin,
-                        part.counts,
-                        part.context,
-                    )
-                taken = mode.take(self.now, part)
+                    part = replace(part, u=self._catch_up.apply(part.u, part.y), complete=False)
+                taken = mode.take(now, part)
                 while taken < size:
                     if mode.finding != last:
-                        changes.append((done + taken - 1, last := mode.finding))
-                    taken += mode.take(self.now + taken, part.part(taken))
-            done, self.now = done + size, self.now + size
-            if self.now % TICK == 0:
+                        changes.append((now - began + taken - 1, last := mode.finding))
+                    taken += mode.take(now + taken, part.part(taken))
+            self.now = now = now + size
+            if now % TICK == 0:
                 sensors.tick(self._recent)
-                mode.tick(self.now)
+                mode.tick(now)
             if size == room or suspended:
                 self._conclude(suspended, reviewed=size == room)
             if (finding := self.finding) is not last and finding != last:
-                changes.append((done - 1, last := finding))
-        return changes
+                changes.append((now - began - 1, last := finding))
+            if size == left:
+                return changes
+            piece, left = piece.part(size), left - size
 
     def skip(self, count: int) -> None:
         """Samples never arrived."""
         self.now += count
-        self._recent.clear()
+        self._recent.samples.clear()
         self._catch_up.arm()
         if self.remaining:
             self.remaining.skip(self.now, count)
@@ -150,7 +146,7 @@ class Diagnosis:
 
     def _blame_still_sensors(self) -> None:
         """A sensor that has never moved, or no longer jitters, is frozen if it ignores a moving command."""
-        u = self._recent.u[-TICK:]
+        u = self._recent.samples.u()[-TICK:]
         for test in self.sensors.frozen:
             if test.repeats >= 2 * TICK and not test.is_quiet and (u[1:] != u[:-1]).any():
                 test.declare()

@@ -15,8 +15,8 @@ _UNITS = {
 
 def likely_cause(recent: Recent, healthy: Model, names: Sequence[str], sigma_bar: float) -> str:
     """Compare each output with what the healthy model makes of the same input."""
-    expected = recent.expected(len(recent.y))
-    for name, y, model_y, sd in zip(names, recent.y.T, expected.T, healthy.noise_sd, strict=True):
+    expected = recent.expected(len(readings := recent.samples.y()))
+    for name, y, model_y, sd in zip(names, readings.T, expected.T, healthy.noise_sd, strict=True):
         usable = np.isfinite(y) & (np.abs(model_y) < 1e100)
         if usable.sum() >= 5 and (cause := _compare(name, y[usable], model_y[usable], sd * sigma_bar, sd)):
             return cause

@@ -12,6 +12,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from scipy.special import chdtri
 from ..models.compiled import compiled
 from ..models.model import Array, Model
 from .kalman.bank import KalmanBank, is_complete
+from .tail import Tail
 
 _INDEX_INFORMATION = 400.0  # the health index averages back until its standard error is 0.05
 _INDEX_LEAST = 25.0  # and is withheld while it is above 0.2
@@ -27,11 +29,11 @@ _INDEX_WINDOWS = 600  # motion older than this many windows fades
 
 
 class Verdict(NamedTuple):
-    """Each list has an entry for each model."""
+    """Each sequence has an entry for each model."""
 
     seq: int
     sigma_hat_sq: list[float]
-    limit: list[float]
+    limit: tuple[float, ...]
     health_index: list[float]  # of the faults only; NaN while there was too little motion
     towards: list[float]  # over `information`, the index of this window alone
     information: list[float]
@@ -52,7 +54,7 @@ class WindowModels:
 
     def __init__(self, models: Sequence[Model]) -> None:
         self.bank = KalmanBank(models)
-        self.initial_order = [model.initial_order for model in models]
+        self.orders = tuple(model.initial_order for model in models)  # dim v
         # ln det(S) / outputs. Where H is monic, S is the covariance that drives it.
         log_variance = np.array(
             [
@@ -62,7 +64,7 @@ class WindowModels:
                 for index, model in enumerate(models)
             ]
         )
-        self.scale = np.exp(log_variance - log_variance[0]).tolist()
+        self.scale = tuple(np.exp(log_variance - log_variance[0]).tolist())
 
 
 class WindowTest:
@@ -71,52 +73,56 @@ class WindowTest:
     def __init__(self, models: WindowModels, window: int, alpha: float, sigma_bar: float) -> None:
         self._models, self._alpha, self._largest = models, alpha, sigma_bar**2
         self._state = models.bank.start()
-        first = models.bank.models[0]
-        self._u, self._y = np.empty((window, first.inputs)), np.empty((window, first.outputs))
-        self._filled = 0
+        self._window, self._widths = window, (models.bank.models[0].inputs, models.bank.models[0].outputs)
+        self._samples = Tail(window, *self._widths)
         self._sums = np.zeros((2, len(models.scale) - 1))  # of the health index
 
     def feed(self, seq: int, u: Array, y: Array) -> list[Verdict]:
         """Take consecutive samples from `seq` on."""
-        first, window = self._filled, len(self._u)
+        first, window = self._samples.held, self._window
         if (end := first + len(u)) > window:
             cuts = [0, *range(window - first, len(u), window), len(u)]
             return [each for a, b in itertools.pairwise(cuts) for each in self.feed(seq + a, u[a:b], y[a:b])]
-        self._u[first:end], self._y[first:end], self._filled = u, y, end
+        self._samples.add(u, y)
         return self._close(seq + len(u) - 1) if end == window else []
 
     def skip(self, seq: int, count: int) -> list[Verdict]:
         """`count` samples from `seq` on never arrived."""
-        window = len(self._u)
-        room = window - self._filled
-        count = count if count <= room else room + (count - room) % window
-        return self.feed(
-            seq, np.full((count, self._u.shape[1]), np.nan), np.full((count, self._y.shape[1]), np.nan)
-        )
+        room = self._window - self._samples.held
+        count = count if count <= room else room + (count - room) % self._window
+        return self.feed(seq, *(np.full((count, width), np.nan) for width in self._widths))
 
     def restart(self) -> None:
         """The device began to count anew."""
-        self._filled = 0
+        self._samples.clear()
         self._state = self._models.bank.forget(self._state)
 
     def _close(self, seq: int) -> list[Verdict]:
-        models, self._filled = self._models, 0
-        complete = is_complete(self._u) and is_complete(self._y)
-        self._state, error, gains = models.bank.advance(self._state, self._u, self._y, complete)
+        models, u, y = self._models, self._samples.u(), self._samples.y()
+        self._samples.clear()
+        self._state, error, gains = models.bank.advance(self._state, u, y, is_complete(u) and is_complete(y))
         figures = np.empty((4, len(error)))
         if not (measured := _sum_up(error, gains, self._sums, figures)):
             return []
-        (squares, index, towards, information), sigma_hat_sq, limit = figures.tolist(), [], []
-        for square, scale, order in zip(squares, models.scale, models.initial_order, strict=True):
-            length = measured + order
-            sigma_hat_sq.append(scale / length * square)
-            limit.append(scale / length * self._largest * _critical(max(length - 1, 1), self._alpha))
-        return [Verdict(seq, sigma_hat_sq, limit, index[1:], towards[1:], information[1:])]
+        squares, index, towards, information = figures.tolist()
+        weights, limit = _weights_and_limits(
+            models.orders, models.scale, measured, self._alpha, self._largest
+        )
+        return [
+            Verdict(seq, list(map(mul, weights, squares)), limit, index[1:], towards[1:], information[1:])
+        ]
 
 
 @lru_cache(maxsize=4096)
-def _critical(freedom: int, alpha: float) -> float:
-    return float(chdtri(freedom, alpha))
+def _weights_and_limits(
+    orders: tuple[int, ...], scales: tuple[float, ...], measured: int, alpha: float, largest: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """(sₙ / s₀) / Tₙ and limitₙ, which are the same for all windows that lack no value."""
+    lengths = measured + np.array(orders)
+    weights = np.array(scales) / lengths
+    return tuple(weights.tolist()), tuple(
+        (weights * largest * chdtri(np.maximum(lengths - 1, 1), alpha)).tolist()
+    )
 
 
 @compiled

@@ -26,7 +26,7 @@ class Filters(NamedTuple):
     """
 
     entries: Array  # (entries, 2): row and column
-    weights: Array  # (filters, entries)
+    weights: Array  # (entries, filters)
     noise: Array  # (filters, outputs + states, sources)
 
 
@@ -48,7 +48,7 @@ def filters_of(models: Sequence[Model]) -> Filters:
     used = np.asarray(whole.any(axis=0))
     return Filters(
         np.ascontiguousarray(np.argwhere(used), dtype=np.uint32),
-        np.ascontiguousarray(whole[:, used]),
+        np.ascontiguousarray(whole[:, used].T),
         stacked([np.vstack([m.output_noise, m.state_noise]) for m in models]),
     )
 
@@ -69,7 +69,7 @@ def covariance_step(filters: Filters, factor: Array, y: Array, gains: Array, fol
             row, column = entries[e, 0], entries[e, 1]
             if column < states:
                 for j in range(column + 1):
-                    array[row, j] += weights[f, e] * factor[f, column, j]
+                    array[row, j] += weights[e, f] * factor[f, column, j]
         for i in range(outputs + states):
             for j in range(sources):
                 array[i, states + j] = noise[f, i, j]
@@ -127,45 +127,50 @@ def _triangularise(array: Array) -> None:
 
 
 @compiled
-def filter_means(entries: Array, weights: Array, gains: Array, mean: Array, u: Array, y: Array) -> Array:
-    """Advance `mean` (filters, states) in place, and give the innovations (filters, samples, outputs).
+def filter_means(
+    entries: Array, weights: Array, gains: Array, mean: Array, u: Array, y: Array, innovations: Array
+) -> None:
+    """Advance `mean` (filters, states) in place, and fill in the `innovations` (filters, samples, outputs).
 
     `gains` has an entry for each sample, or ends with one that holds for all later ones. Each output's
     innovation is given the earlier outputs; that of a missing one is 0.
     """
     (count, outputs), inputs, (filters, states) = y.shape, u.shape[1], mean.shape
-    innovations = np.empty((filters, count, outputs))
     # The filters are the last axis here, so that the processor takes several at a time.
     known, predicted = np.ones((states + inputs + 1, filters)), np.empty((outputs + states, filters))
+    gain = np.empty((outputs, states, filters))
     for f in range(filters):
         for i in range(states):
             known[i, f] = mean[f, i]
+    innovations.fill(0.0)
     for k in range(count):
         g = min(k, len(gains) - 1)
+        for f in range(filters if k == g else 0):
+            for i in range(states):
+                for j in range(outputs):
+                    gain[j, i, f] = gains[g, f, 1 + outputs + i, j]
         for i in range(inputs):
+            value = u[k, i]
             for f in range(filters):
-                known[states + i, f] = u[k, i]
+                known[states + i, f] = value
         predicted.fill(0.0)
         for e in range(len(entries)):
             row, column = entries[e, 0], entries[e, 1]
             for f in range(filters):
-                predicted[row, f] += weights[f, e] * known[column, f]
+                predicted[row, f] += weights[e, f] * known[column, f]
         for j in range(outputs):
-            for f in range(filters):
-                innovations[f, k, j] = 0.0
-        for j in range(outputs):
-            if math.isnan(y[k, j]):
+            value = y[k, j]
+            if math.isnan(value):
                 continue
-            for f in range(filters):
-                error = y[k, j] - predicted[j, f]
-                for i in range(j, outputs):
-                    innovations[f, k, i] += gains[g, f, 1 + i, j] * error
-                for i in range(states):
-                    predicted[outputs + i, f] += gains[g, f, 1 + outputs + i, j] * error
+            for i in range(j, outputs):
+                for f in range(filters):
+                    innovations[f, k, i] += gains[g, f, 1 + i, j] * (value - predicted[j, f])
+            for i in range(states):
+                for f in range(filters):
+                    predicted[outputs + i, f] += gain[j, i, f] * (value - predicted[j, f])
         for i in range(states):
             for f in range(filters):
                 known[i, f] = predicted[outputs + i, f]
     for f in range(filters):
         for i in range(states):
             mean[f, i] = known[i, f]
-    return innovations

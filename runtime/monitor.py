@@ -12,7 +12,7 @@ from ..detectors.baseline.surveillance import Surveillance
 from ..detectors.diagnosis import Diagnosis
 from ..detectors.findings import Event, Finding
 from ..detectors.kalman.saturation import Saturation
-from ..detectors.piece import NO_CONTEXT, Piece
+from ..detectors.piece import ALL_COUNT, NO_CONTEXT, Piece
 from ..detectors.sensors.remaining import Reach
 from ..detectors.sequential.detection_isolation import DetectionIsolation
 from ..detectors.tuning import TICK
@@ -127,11 +127,11 @@ class Monitor:
 
     def feed(self, samples: Samples) -> list[Message]:
         """`observe`, then re-plan if that is due."""
-        return [*self.observe(samples), *self._replan()]
+        return self.observe(samples) + self._replan()
 
     def observe(self, samples: Samples) -> list[Window | Status]:
         """Take a block without planning. A malformed one raises `MessageError` and changes nothing."""
-        block = read_block(samples, *self._channels)
+        block = read_block(samples, self._channels)
         if not (count := len(block.u)):
             return []
         seq, expected = int(samples.seq), self._sequence.next
@@ -152,22 +152,23 @@ class Monitor:
             messages += self._reporter.report(seq)
         self.counters["samples"] += count
         self._prober.note(seq, block.u, block.probe)
-        done = 0
-        while done < count:
-            size = min(TICK - self._diagnosis.now % TICK, self._reporter.piece(block))
-            piece = block if size >= count and not done else block.part(done, done + size)
-            messages += self._take(seq + done, piece)
-            done += size
-        return messages
+        while (size := self._reporter.piece(block, TICK - self._diagnosis.now % TICK)) < len(block.u):
+            messages += self._take(seq, block.part(0, size))
+            seq, block = seq + size, block.part(size)
+        return messages + self._take(seq, block)
 
     def prepare(self) -> PlanTask | None:
         """The re-plan that is due, for a link that calls its `solve` in another thread, then `commit`."""
-        if self._sequence.next is None:
+        if (following := self._sequence.next) is None:
             return None
+        reporter = self._reporter
         allowed = (
-            self.enabled and not self.paused and not self._reporter.inhibited and self.status.state != "stale"
+            reporter.enabled
+            and not self.paused
+            and not reporter.inhibited
+            and reporter.status.state != "stale"
         )
-        return self._prober.prepare(self._diagnosis, self._sequence.next - 1, self.lead, allowed=allowed)
+        return self._prober.prepare(self._diagnosis, following - 1, self.lead, allowed=allowed)
 
     def commit(self, task: PlanTask) -> Plan | None:
         """The solved plan if it is safe and still in time; otherwise the last safe plan runs out."""
@@ -280,9 +281,8 @@ class Monitor:
         """A piece of a block, which reaches no further than the next tick."""
         (u, margin), y, last = self._saturation.apply(block.u), block.y, seq + len(block.u) - 1
         messages: list[Window | Status] = []
-        piece = Piece(
-            u, y, block.complete, margin, context=NO_CONTEXT if block.context is None else block.context
-        )
+        context = NO_CONTEXT if block.context is None else block.context
+        piece = Piece(u, y, block.complete, margin, ALL_COUNT, context)
         if self._precomputed.role == "all":  # a baseline knows the actuator's speed from its own data
             piece.u = self._within_range(block.u)
         changes = self._diagnosis.feed(piece)
@@ -293,7 +293,9 @@ class Monitor:
             messages += self._reporter.tick(last, TICK)
             self.tracker.tick(last, self.status.state in ("fault", "unknown"))
         if verdicts := self._windows.feed(seq, u, y):
-            return sorted([*map(self._window, verdicts), *messages], key=lambda message: message.seq or 0)
+            messages[:0] = map(self._window, verdicts)
+            if len(messages) > 1:
+                messages.sort(key=lambda message: message.seq or 0)
         return messages
 
     def _within_range(self, u: Array) -> Array:

@@ -57,11 +57,11 @@ class Reporter:
         self._silence = self._silence or reason
         return self.report(seq)
 
-    def piece(self, block: Block) -> int:
-        """How many samples can be taken before `stale` might begin or end."""
+    def piece(self, block: Block, most: int) -> int:
+        """How many samples, up to `most`, can be taken before `stale` might begin or end."""
         if self._silence or self.status.seq is None:
             return 1
-        return len(block.u) if block.complete else self._stale_after - self._unusable
+        return most if block.complete else min(self._stale_after - self._unusable, most)
 
     def note(self, seq: int, block: Block) -> list[Status]:
         """A `piece` of samples, ending at `seq`, has been diagnosed."""

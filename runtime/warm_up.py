@@ -7,6 +7,7 @@ import numpy as np
 
 from ..detectors.baseline.layout import Layout, Output
 from ..detectors.baseline.stored import Baseline
+from ..detectors.wear.record import LATEST, Record
 from .config import parse_config
 from .config.learned import packed
 from .messages import Samples
@@ -30,6 +31,11 @@ def warm_up() -> None:
     _monitor(baseline={"role": "all", "learn_for": 1000.0, "data": packed(Baseline(layout=layout))}).feed(
         stuck
     )
+
+    record = Record(1)
+    for time in range(LATEST):  # enough to fill its bins
+        record.add(time, np.zeros(1))
+    record.means([1])
 
 
 def _monitor(**tables: dict[str, Any]) -> Monitor:

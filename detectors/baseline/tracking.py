@@ -56,9 +56,9 @@ class Expectation:
                     self._mean = np.linalg.solve(
                         np.eye(model.states) - model.a, model.b @ (u[0] - model.input_offset)
                     )[None]
-                zeros = np.zeros((len(u), model.outputs))
-                response = -filter_means(*self._filters[:2], self._no_gain, self._mean, u, zeros)[0]
-                expected[known] = np.where(self._modelled, response, expected[known])
+                zeros, error = np.zeros((len(u), model.outputs)), np.empty((1, len(u), model.outputs))
+                filter_means(*self._filters[:2], self._no_gain, self._mean, u, zeros, error)
+                expected[known] = np.where(self._modelled, -error[0], expected[known])
         return expected
 
 

@@ -53,6 +53,7 @@ class KalmanBank:
         self.plain = tuple(models)
         self.models = tuple(with_offsets(model) for model in models)
         self._filters = filters_of(self.models)
+        self._entries, self._weights, _ = self._filters
         self._states, self._outputs = max(model.states for model in self.models), models[0].outputs
         self._seen = stacked(
             [observability(m.a, m.c / m.noise_sd[:, None], self._states) for m in self.models]
@@ -120,17 +121,18 @@ class KalmanBank:
 
         It gives the state, the errors, and the gains: for each sample, or one entry for all.
         """
-        covariance, measured = state.covariance, len(y)
+        covariance, count = state.covariance, len(y)
+        measured = count
         if not complete:
             if not is_complete(u):
                 return self._across_unknown_inputs(state, u, y)
             measured -= int(np.count_nonzero(np.isnan(y).any(axis=1)))
-        if covariance.held and not covariance.returning and measured == len(y):
+        if covariance.held and not covariance.returning and measured == count:
             gains = covariance.gains
         else:
             covariance, gains = advanced(self._filters, self._seen, covariance, state.age, y)
-        mean = state.mean.copy()
-        error = filter_means(self._filters.entries, self._filters.weights, gains, mean, u, y)
+        mean, error = state.mean.copy(), np.empty((len(state.mean), count, self._outputs))
+        filter_means(self._entries, self._weights, gains, mean, u, y, error)
         return BankState(mean, covariance, state.offsets, state.age + measured), error, gains
 
     def _across_unknown_inputs(self, state: BankState, u: Array, y: Array) -> tuple[BankState, Array, Array]:

@@ -1,9 +1,9 @@
 """The course of a bank's covariances and gains: exact from each start, and held once they have settled."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ...models.compiled import compiled
 from ...models.kalman import Filters, covariance_step
@@ -16,7 +16,7 @@ _LONGEST_RETURN = 300  # samples after a missing value until the usual gains ser
 _COMPARED_EVERY = 8  # samples; a comparison costs as much as a step
 
 
-class Covariance(NamedTuple):
+class Covariance(Struct, frozen=True, gc=False):
     """Factors L of P = L L′, (filters, states, states). It is never changed in place."""
 
     usual: Array  # as if no value had been missing

@@ -26,13 +26,15 @@ class Filtering:
         self._scaled = np.zeros((hypotheses.listed, TICK, outputs))  # the errors since the last tick
         self._filled = self._spikes = 0
         self._dropped: list[int] = []
+        self._samples, self._residuals = -1, np.empty(0)
 
     def run(self, piece: Piece) -> Array:
-        """The residuals of each condition, as `evidence` describes them."""
+        """The residuals of each condition, as `evidence` describes them. The next run overwrites them."""
         y, complete, self._dropped = piece.y, piece.complete, []
+        if len(y) != self._samples:
+            self._samples, self._residuals = len(y), np.empty((4, len(self._spread), *y.shape))
         while True:
             state, error, gains = self._bank.advance(self.state, piece.u, y, complete)
-            residuals = np.empty((4, len(self._spread), *y.shape))
             spike = _residuals(
                 error,
                 gains,
@@ -40,13 +42,13 @@ class Filtering:
                 piece.margin,
                 piece.counts,
                 self._largest,
-                residuals,
+                self._residuals,
                 self._scaled,
                 self._filled,
             )
             if spike < 0 or self._spikes + len(self._dropped) >= SPIKES_PER_TICK:
                 self.state = state
-                return residuals
+                return self._residuals
             y, complete = y.copy(), False
             y.flat[spike] = np.nan
             self._dropped.append(spike // y.shape[1])

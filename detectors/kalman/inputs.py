@@ -21,14 +21,11 @@ class CatchUp:
         self.arm()
 
     def arm(self) -> None:
-        self._armed, self._left = self._inverse is not None, 0
-
-    @property
-    def active(self) -> bool:
-        return self._armed or self._left > 0
+        self._armed = self.active = self._inverse is not None
+        self._left = 0
 
     def apply(self, u: Array, y: Array) -> Array:
-        """The input, marked as unknown until the actuator can have caught up."""
+        """While `active`: the input, marked as unknown until the actuator can have caught up."""
         first, model = 0, self._healthy
         if (
             self._armed
@@ -42,11 +39,10 @@ class CatchUp:
             explained = distance < 4 * np.abs(self._inverse) @ (model.noise_sd + model.offset_sd)
             wait = 0 if explained.all() else 1.2 * (distance / self._step).max() + 10
             self._armed, self._left = False, int(min(wait, self._longest))
-        if not self._left:
-            return u
         unknown = u.copy()
         unknown[first : first + self._left] = np.nan
         self._left = max(self._left - (len(u) - first), 0)
+        self.active = self._armed or self._left > 0
         return unknown
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...models.model import Array
+from ..tail import Tail
 from .bank import KalmanBank
 
 LENGTH = 500
@@ -12,31 +13,11 @@ class Recent:
     def __init__(self, bank: KalmanBank) -> None:
         """`bank` holds the healthy model alone."""
         self._bank, healthy = bank, bank.plain[0]
-        self._u, self._y = np.empty((2 * LENGTH, healthy.inputs)), np.empty((2 * LENGTH, healthy.outputs))
-        self._end = 0
-
-    def add(self, u: Array, y: Array) -> None:
-        """Append at most `LENGTH` samples."""
-        first, end = self._end, self._end + len(u)
-        if end > 2 * LENGTH:
-            self._u[:LENGTH], self._y[:LENGTH] = self.u.copy(), self.y.copy()
-            first, end = LENGTH, LENGTH + len(u)
-        self._u[first:end], self._y[first:end], self._end = u, y, end
-
-    def clear(self) -> None:
-        self._end = 0
-
-    @property
-    def u(self) -> Array:
-        return self._u[max(self._end - LENGTH, 0) : self._end]
-
-    @property
-    def y(self) -> Array:
-        return self._y[max(self._end - LENGTH, 0) : self._end]
+        self.samples = Tail(LENGTH, healthy.inputs, healthy.outputs)
 
     def expected(self, last: int) -> Array:
         """What a healthy plant would have shown in the `last` samples, given only those before them."""
-        bank, model, u, y = self._bank, self._bank.plain[0], self.u, self.y
+        bank, model, u, y = self._bank, self._bank.plain[0], self.samples.u(), self.samples.y()
         split = len(u) - last
         if split >= 20:
             mean = bank.run(bank.restart("stated"), u[:split], y[:split])[0].mean[0]

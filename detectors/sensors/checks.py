@@ -16,7 +16,7 @@ from .twins import Twins, twinned
 class Sensors:
     def __init__(self, models: Sequence[Model], names: Sequence[str], settings: Settings) -> None:
         self._names = names
-        self.frozen = [Frozen(settings, sd) for sd in models[0].noise_sd]
+        self.frozen = [Frozen(settings, *each) for each in enumerate(models[0].noise_sd.tolist())]
         self._twins = [
             Twins(settings, models[0], (i, j))
             for i, j in itertools.combinations(range(len(names)), 2)
@@ -38,10 +38,7 @@ class Sensors:
 
     def scan(self, y: Array) -> int:
         """Take samples up to one that may change `finding`; return how many."""
-        if len(self.frozen) == 1:
-            if self.frozen[0].pass_over(y.ravel().tolist()):
-                return len(y)
-        elif self._pass_over(y):
+        if self.frozen[0].pass_over(y) if len(self.frozen) == 1 else self._pass_over(y):
             return len(y)
         for count, row in enumerate(y.tolist(), 1):
             changed = False
@@ -67,7 +64,7 @@ class Sensors:
         if all(
             not twins.active and twins.scan(y, state) < 0
             for twins, state in zip(self._twins, states, strict=True)
-        ) and all(map(Frozen.pass_over, self.frozen, y.T.tolist())):
+        ) and all(test.pass_over(y) for test in self.frozen):
             for twins, state in zip(self._twins, states, strict=True):
                 twins.state = state
             return True
@@ -76,8 +73,9 @@ class Sensors:
         return False
 
     def tick(self, recent: Recent) -> None:
-        for output, test in enumerate(self.frozen):
-            test.judge_noise(recent.y, output)
+        y = recent.samples.y()
+        for test in self.frozen:
+            test.judge_noise(y)
         steps = [test.resolution for test in self.frozen]
         self.rounding = np.array(steps) / 2 if any(steps) else None
 

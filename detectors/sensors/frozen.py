@@ -22,9 +22,9 @@ _COARSEST = 6.0  # times the stated noise; a larger step is a move, and no resol
 
 
 class Frozen:
-    def __init__(self, settings: Settings, noise_sd: float) -> None:
+    def __init__(self, settings: Settings, output: int, noise_sd: float) -> None:
         self._needed = 1 + math.ceil(settings.threshold / settings.threshold_factor / -math.log(_RARE))
-        self._noise_sd = noise_sd
+        self._output, self._noise_sd = output, noise_sd
         self.last = math.nan
         self.noisy = self._has_jittered = self._has_changed = False
         self.resolution = 0.0  # the smallest step of a sensor that often repeats itself
@@ -50,28 +50,22 @@ class Frozen:
             self.declare()
         return self.active
 
-    def pass_over(self, values: list[float]) -> bool:
-        """Take readings at once if `active` cannot change with them, as is usual; say whether it did."""
-        if self.active or values[-1] != values[-1]:
+    def pass_over(self, y: Array) -> bool:
+        """Take the samples at once if `active` cannot change with them, as is usual; say whether it did."""
+        last, repeats, most = _repeats(y, self._output, self.last, self.repeats)
+        if self.active or (self.noisy and most >= self._needed):
             return False
-        if len({self.last, *values}) > len(values):
-            self.last, self.repeats = values[-1], 0
-        elif self.noisy:
-            return False
-        else:
-            for value in values:
-                if value == value:
-                    self.last, self.repeats = value, self.repeats + 1 if value == self.last else 0
+        self.last, self.repeats = last, repeats
         return True
 
     def declare(self) -> None:
         self.active, self._changes = True, 0
 
-    def judge_noise(self, y: Array, output: int) -> None:
+    def judge_noise(self, y: Array) -> None:
         """From the recent readings."""
         if self.active or len(y) < _LATELY:
             return
-        repeated, smallest, rough, reversed_ = _texture(y, output, self._noise_sd)
+        repeated, smallest, rough, reversed_ = _texture(y, self._output, self._noise_sd)
         self._has_changed |= smallest < math.inf
         if not self.repeats:
             noisy = repeated < _RARE and smallest < _FINE * self._noise_sd and rough > _ROUGH
@@ -81,6 +75,17 @@ class Frozen:
             self.resolution = 0.0
         elif repeated > 0.5 and smallest < _COARSEST * self._noise_sd:
             self.resolution = min(smallest, self.resolution or math.inf)
+
+
+@compiled
+def _repeats(y: Array, output: int, last: float, repeats: int) -> tuple[float, int, int]:
+    """The last reading, how often it has been repeated, and the most repeats on the way."""
+    most = 0
+    for k in range(len(y)):
+        if not math.isnan(y[k, output]):
+            last, repeats = y[k, output], repeats + 1 if y[k, output] == last else 0
+            most = max(most, repeats)
+    return last, repeats, most
 
 
 @compiled

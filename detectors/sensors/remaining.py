@@ -65,7 +65,9 @@ class RemainingSensor:
         for test, feedback, catch_up in zip(self._tests, self._feedbacks, self._catch_ups, strict=True):
             u = piece.u - feedback * error if feedback else piece.u
             u = np.where((u < self._reach.low) | (u > self._reach.high), np.nan, u)  # at a stop
-            part = Piece(catch_up.apply(u, doubled), y, False, piece.margin, piece.counts)
+            part = Piece(
+                catch_up.apply(u, doubled) if catch_up.active else u, y, False, piece.margin, piece.counts
+            )
             taken = 0
             while taken < len(y):
                 taken += test.take(now + taken, part.part(taken))

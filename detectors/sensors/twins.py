@@ -69,8 +69,8 @@ class Twins:
             self.kind = GAIN if lead > self._limit / 3 else OFFSET if lead < -self._limit / 3 else None
         if self.culprit is None and (count <= 60 or count % 200 < 10):
             # Later samples may not tell: a loop that is closed on both sensors shares the error out.
-            span = min(int(self.state[_SINCE]) + 5, len(recent.y))
-            errors = (recent.y[-span:] - recent.expected(span))[:, list(self.pair)] / self._sd
+            span = min(int(self.state[_SINCE]) + 5, len(y := recent.samples.y()))
+            errors = (y[-span:] - recent.expected(span))[:, list(self.pair)] / self._sd
             lead = np.nan_to_num((errors[:, 0] ** 2 - errors[:, 1] ** 2) / self._largest).cumsum()
             if (decided := np.abs(lead) > self._limit / 2).any():
                 self.culprit = self.pair[0 if lead[decided.argmax()] > 0 else 1]

@@ -79,11 +79,14 @@ class DetectionIsolation:
 
     def room(self, now: int) -> int:
         """How many samples may be taken before the next `review`."""
+        if self._due > now + TICK:
+            return TICK - now % TICK
         if not self.detecting:
             every = ISOLATING_REVIEW if self.phase is Phase.ISOLATING else TICK
         else:
             every = VERIFYING_REVIEW if self.finding.event is Event.UNSEEN else TICK
-        return min(every - now % every, self._due - now if self._due > now else TICK)
+        room = every - now % every
+        return self._due - now if now < self._due < now + room else room
 
     def take(self, now: int, piece: Piece) -> int:
         """Take samples from `now` on, up to one that raises an alarm; return how many."""

@@ -46,23 +46,23 @@ class Drift:
         latest = self.record.latest
         if self.count <= _FIRST:
             self.origin = np.clip(latest.mean(axis=0), 0.0, scale.tolerated)
-        counts = np.minimum((scale.fewest, *_AVERAGED), len(latest))
-        means = latest[::-1].cumsum(axis=0)[counts - 1] / counts[:, None]
-        levels = scale.level(means - self.origin, counts)
-        self.mean, count = means[best := levels.argmax()], int(counts[best])
+        counts = [min(count, len(latest)) for count in (scale.fewest, *_AVERAGED)]
+        means = self.record.means(counts)
+        levels = scale.levels(means - self.origin, counts)
+        best = levels.index(level := max(levels))
+        self.mean, count = means[best], counts[best]
         needed = scale.steady * (_ENDS_AT if self.established else 1.0)
         # Once established, it stands for as long as the level does.
-        moved = count >= scale.fewest and bool(levels[best] > (needed if self.established else scale.climate))
+        moved = count >= scale.fewest and level > (needed if self.established else scale.climate)
         self.line = None
-        if moved or (levels[counts >= _LASTING] > needed).any():
+        if moved or any(each > needed for each, n in zip(levels, counts, strict=True) if n >= _LASTING):
             self.line = line = rising_line(*self.record.along(scale.direction(self.mean)), _LASTING * 3 // 4)
             moved |= line is not None and line.deviations >= _LASTING and line.rise > _RISE * needed
         comparable = self._comparable(sisters, count)
         self.compared = bool(comparable)
         self.shared = moved and self.compared and self._is_shared(comparable, count, needed)
         self.established = moved and not self.shared
-        wear_levels = scale.level(means, counts, scale.scatter)
-        self.level = float(max(wear_levels.max(), levels[best] * moved))
+        self.level = max(*scale.levels(means, counts, scale.scatter), level if moved else 0.0)
 
     def _comparable(self, sisters: Sequence["Drift"], count: int) -> list["Drift"]:
         known = {each: self._heard.get(each, (-1, 0)) for each in sisters}
@@ -80,6 +80,6 @@ class Drift:
         scale, mean = self.scale, self.mean - self.origin
         others = np.array([each.record.latest[-count:].mean(axis=0) - each.origin for each in sisters])
         size = scale.size(mean)
-        alike = scale.level(mean - others, count / 2).min() <= max(needed, _UNLIKE * size)
+        alike = min(scale.levels(mean - others, [count / 2] * len(others))) <= max(needed, _UNLIKE * size)
         least = (scale.size(others) >= size).all()
         return bool((alike or least) and (others @ scale.direction(mean) >= _SHARED * size).all())

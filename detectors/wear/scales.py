@@ -6,6 +6,8 @@ the health index of a stretch of motion. benchmarks/advisory.py checks the const
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +51,10 @@ class Scale(NamedTuple):
         """Of each row."""
         return means.max(axis=-1, initial=0.0) if self.directed else np.sqrt(np.square(means).sum(axis=-1))
 
-    def level(self, means: Array, counts: Array | float, noise: float | None = None) -> Array:
-        return np.sqrt(np.maximum(self.size(means) ** 2 - (noise or self.noise) / counts, 0.0))
+    def levels(self, means: Array, counts: Sequence[float], noise: float | None = None) -> list[float]:
+        """Of each row, which is a mean of that many deviations."""
+        noise, rows = noise or self.noise, zip(self.size(means).tolist(), counts, strict=True)
+        return [math.sqrt(max(size * size - noise / count, 0.0)) for size, count in rows]
 
 
 def index_scale(tolerance: float) -> Scale:
@@ -113,7 +117,7 @@ class Stretches:
 
     def __init__(self) -> None:
         self.recent: deque[Array] = deque(maxlen=_AVERAGED)
-        self.per_window = np.zeros(0)  # the information of late, for each fault
+        self.per_window: list[float] = []  # the information of late, for each fault
         self._verdicts = 0
         self._towards: list[float] = []
         self._information: list[float] = []
@@ -121,8 +125,8 @@ class Stretches:
     def add(self, verdict: Verdict) -> Array | None:
         """The index towards each fault, if this window completes a stretch."""
         if self._verdicts:
-            self._towards = [a + b for a, b in zip(self._towards, verdict.towards, strict=True)]
-            self._information = [a + b for a, b in zip(self._information, verdict.information, strict=True)]
+            self._towards = list(map(add, self._towards, verdict.towards))
+            self._information = list(map(add, self._information, verdict.information))
         else:
             self._towards, self._information = verdict.towards, verdict.information
         self._verdicts, information = self._verdicts + 1, self._information
@@ -130,9 +134,11 @@ class Stretches:
             return None
         if min(information) < _INFORMATION and max(information) < _UNEVEN * _INFORMATION:
             return None
-        rate, self._verdicts = np.divide(information, self._verdicts), 0
-        self.per_window = self.per_window + (rate - self.per_window) / _AVERAGED if self.recent else rate
-        self.recent.append(np.clip(self._towards / np.maximum(information, _INFORMATION), -1.0, 1.5))
+        rates, self._verdicts = [each / self._verdicts for each in information], 0
+        lately = zip(self.per_window or rates, rates, strict=True)
+        self.per_window = [mean + (rate - mean) / _AVERAGED for mean, rate in lately]
+        index = [a / max(b, _INFORMATION) for a, b in zip(self._towards, information, strict=True)]
+        self.recent.append(np.array([min(max(each, -1.0), 1.5) for each in index]))
         return self.recent[-1]
 
     def reading(self) -> tuple[Array, float]:

@@ -57,7 +57,7 @@ def held_out_windows(config: Config, data: Data) -> dict[str, dict[str, int]]:
             u = Saturation(InputLimits(config.models[:1], limits.low, limits.high, limits.input_step)).apply(
                 run.u.copy()
             )[0]
-            for verdict in test.feed(run.seq, u, np.ascontiguousarray(run.y)):
+            for verdict in test.feed(run.seq, u, np.asarray(run.y, dtype=float)):
                 rows = slice(first := verdict.seq + 1 - length - run.seq, first + length)
                 if (
                     first >= 0

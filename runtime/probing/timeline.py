@@ -11,11 +11,7 @@ class Timeline:
 
     def __init__(self, inputs: int) -> None:
         self._first, self._values = 0, np.zeros((0, inputs))
-
-    @property
-    def end(self) -> int:
-        """The probe is zero from this sample on."""
-        return self._first + len(self._values)
+        self.end = 0  # the probe is zero from this sample on
 
     def between(self, first: int, end: int) -> Array:
         """The probe at samples first … end − 1, (samples, inputs)."""
@@ -31,6 +27,7 @@ class Timeline:
         """Take a plan, and drop what lies before `keep_from`."""
         first = min(keep_from, seq)
         self._first, self._values = first, np.concatenate([self.between(first, seq), values])
+        self.end = seq + len(values)
 
 
 @compiled

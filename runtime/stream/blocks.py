@@ -1,6 +1,8 @@
 """A message of samples as checked arrays."""
 
 import math
+import struct
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..errors import MessageError
 from ..messages import LARGEST_SEQ, LARGEST_VALUE, Samples, to_array
 
 _SHORT = 200  # samples; up to here Python checks a list more quickly than numpy does an array
+_WHOLE = (int, np.integer)
 
 
 class Block(Struct, frozen=True, gc=False):
@@ -28,12 +31,16 @@ class Block(Struct, frozen=True, gc=False):
         return Block(self.u[first:end], self.y[first:end], probe, self.complete, context)
 
 
-def read_block(samples: Samples, inputs: int, outputs: int, contexts: int = 0) -> Block:
-    """Raises `MessageError`. A context that the configuration does not name is ignored."""
-    if not isinstance(samples.seq, (int, np.integer)) or not 0 <= samples.seq <= LARGEST_SEQ:
+def read_block(samples: Samples, channels: tuple[int, int, int]) -> Block:
+    """`channels` counts the inputs, outputs and contexts; a context that the configuration lacks is ignored.
+
+    Raises `MessageError`.
+    """
+    if not isinstance(samples.seq, _WHOLE) or not 0 <= samples.seq <= LARGEST_SEQ:
         raise MessageError("`seq` must be a whole number from 0 on")
-    if inputs == outputs == 1 and not contexts and (block := _plain(samples)):
+    if channels == (1, 1, 0) and (block := _plain(samples)):
         return block
+    inputs, outputs, contexts = channels
     u, y = to_array("u", samples.u, inputs), to_array("y", samples.y, outputs)
     probe = None if samples.probe is None else to_array("probe", samples.probe, inputs)
     context = (
@@ -48,7 +55,7 @@ def read_block(samples: Samples, inputs: int, outputs: int, contexts: int = 0) -
 def _plain(samples: Samples) -> Block | None:
     """The usual message in one conversion: short lists of ordinary numbers. None for any other."""
     u, y, probe = samples.u, samples.y, samples.probe
-    if type(u) is not list or type(y) is not list or not (count := len(u)) == len(y) <= _SHORT:
+    if type(u) is not list or type(y) is not list or not 0 < (count := len(u)) == len(y) <= _SHORT:
         return None
     if probe is not None and (type(probe) is not list or len(probe) != count):
         return None
@@ -58,7 +65,12 @@ def _plain(samples: Samples) -> Block | None:
             return None
     except (TypeError, OverflowError):
         return None
-    column = np.array(values, dtype=float).reshape(-1, 1)
-    return Block(
-        column[:count], column[count : 2 * count], None if probe is None else column[2 * count :], True
-    )
+    table: Any = np.empty((2 if probe is None else 3, count, 1))
+    _doubles(len(values)).pack_into(table, 0, *values)
+    return Block(table[0], table[1], None if probe is None else table[2], True)
+
+
+@cache
+def _doubles(count: int) -> struct.Struct:
+    """It converts a short list in half the time that numpy takes."""
+    return struct.Struct(f"{count}d")

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...detectors.findings import Event, Finding
+from ...detectors.tail import Tail
 from ...models.compiled import compiled
 from ...models.model import Array, Model, frequency_response, integrates, observability
 from ..config import Config
@@ -36,17 +37,14 @@ class Mistakes:
     """Keeps the last `HISTORY` samples as they came. Nothing else happens until there is an alarm."""
 
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self._u, self._y = (
-            np.empty((2 * HISTORY, len(each))) for each in (config.plant.inputs, config.plant.outputs)
-        )
-        self._end = self._count = 0
+        self._config, self._widths = config, (len(config.plant.inputs), len(config.plant.outputs))
+        self._past, self._count = Tail(HISTORY, *self._widths), 0
         self._found = self._reported = Finding(Event.UNSEEN)
 
     def revise(self, u: Array, y: Array, changes: Changes) -> Changes:
         """Takes a piece of at most `HISTORY` samples, and the changes of finding that it brought, by their index in it."""
-        before = self._count
-        self._add(u, y)
+        before, self._count = self._count, self._count + len(u)
+        self._past.add(u, y)
         if not changes and (before >= HISTORY or self._reported.event not in _ALARMS):
             return changes
         # An early alarm is looked at again once there is more to judge by.
@@ -55,9 +53,8 @@ class Mistakes:
         for index, finding in sorted([*changes, *again], key=lambda change: change[0]):
             last, suspected = self._reported, self._reported is not self._found
             self._found = finding or self._found
-            end = self._end - (len(u) - 1 - index)
-            past = [each[max(end - HISTORY, 0) : end] for each in (self._u, self._y)]
-            cause = find_mistake(self._config, past[0], past[1], self._found, suspected=suspected)
+            past = self._past.u(later := len(u) - 1 - index), self._past.y(later)
+            cause = find_mistake(self._config, *past, self._found, suspected=suspected)
             self._reported = Finding(Event.UNEXPLAINED, cause=cause) if cause else self._found
             if finding or self._reported != last:
                 revised.append((index, self._reported))
@@ -72,18 +69,10 @@ class Mistakes:
     def skip(self, count: int) -> None:
         """Samples never arrived. After a few the past still counts."""
         if 0 < count < _LEAST:
-            self._add(np.full((count, 1), np.nan), np.full((count, 1), np.nan))
+            self._past.add(*(np.full((count, width), np.nan) for width in self._widths))
+            self._count += count
         else:
-            self._end = 0
-
-    def _add(self, u: Array, y: Array) -> None:
-        first, end = self._end, self._end + len(u)
-        if end > 2 * HISTORY:
-            kept = slice(first - HISTORY, first)
-            self._u[:HISTORY], self._y[:HISTORY] = self._u[kept], self._y[kept]
-            first, end = HISTORY, HISTORY + len(u)
-        self._u[first:end], self._y[first:end], self._end = u, y, end
-        self._count += len(u)
+            self._past.clear()
 
 
 def find_mistake(

@@ -1,8 +1,7 @@
 """Where a block of samples belongs: next in line, after a gap, seen before, or from a new run."""
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
 from ...models.model import Array
 from ..errors import MessageError
@@ -11,7 +10,7 @@ _LATEST_REPEAT = 1000  # samples, or ten blocks; anything older comes from a dev
 _RECENT_BLOCKS = 5
 
 
-class Place(NamedTuple):
+class Place(Struct, frozen=True):
     seen: int = 0  # leading samples that are not new
     gap: int = 0  # samples missing before the block
     restart: bool = False
@@ -34,7 +33,9 @@ class Sequence:
         A device may also send each sample several times, in blocks that overlap; then they agree.
         """
         (before, earlier), self._offered = self._offered, (seq, y)
-        shared = min(len(earlier) - 1, len(y)) if seq == before + 1 else 0
+        if seq != before + 1:
+            return
+        shared = min(len(earlier) - 1, len(y))
         if shared > 0 and not np.array_equal(earlier[1 : 1 + shared], y[:shared], equal_nan=True):
             raise MessageError(
                 f"`seq` rose by 1 after a block of {len(earlier)} samples, so it seems to count messages; "
