@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .model import Array, Model, observability, triangular
+from .model import Array, Model, observability
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +39,8 @@ def convolution(free: Array, b: Array, d: Array) -> Array:
     """The block Toeplitz matrix with d on its diagonal and c aⁱ b below it."""
     outputs, inputs = d.shape
     samples = len(free) // outputs
-    column = np.vstack([d, free[:-outputs] @ b])
-    matrix = np.zeros((samples * outputs, samples * inputs))
-    for k in range(samples):
-        matrix[k * outputs :, k * inputs : (k + 1) * inputs] = column[: (samples - k) * outputs]
-    return matrix
-
-
-def whitener(lifted: Lifted) -> Array:
-    """The causal W with W noise noise′ W′ = I: for the paper's models, (σH)⁻¹."""
-    factor = triangular(lifted.noise)
-    factor = factor * np.sign(np.diag(factor))
-    return solve_triangular(factor, np.eye(len(factor)), lower=True)
+    # Row by row, the matrix is a window that slides along the reversed pulse response and the zeros after it.
+    pulse = np.vstack([d, free[:-outputs] @ b]).reshape(samples, outputs, inputs)
+    line = np.concatenate([pulse[::-1], np.zeros_like(pulse[1:])]).swapaxes(0, 1).reshape(outputs, -1)
+    rows = sliding_window_view(line, samples * inputs, axis=1)[:, ::-inputs]
+    return np.array(rows.swapaxes(0, 1), order="C").reshape(samples * outputs, samples * inputs)

@@ -47,8 +47,8 @@ def onset(models: Sequence[Model], survey: Survey, faults: Sequence[int], thresh
 
 def freshness(fade: float, samples: int) -> Array:
     """The high-pass as a matrix."""
-    once = toeplitz(np.append(1.0, (fade - 1) * fade ** np.arange(samples - 1)), np.zeros(samples))
-    return once @ once
+    once = np.append(1.0, (fade - 1) * fade ** np.arange(samples - 1))
+    return toeplitz(np.convolve(once, once)[:samples], np.zeros(samples))
 
 
 def _favourite(rates: Array) -> int:

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.compiled import compiled
-from ...models.lifting import lift, whitener
+from ...models.lifting import lift
 from ...models.model import Array
+from ...models.whitening import Whitener
 from .bounds import Command
 from .onset import freshness
 from .survey import Ensemble
@@ -79,6 +80,14 @@ class Terms(NamedTuple):
         ), blocks
 
 
+class _Difference(NamedTuple):
+    """For each block of a pair, the whitened difference of two filters' predictions."""
+
+    whole: Array  # (blocks, columns, samples × outputs)
+    along: Array  # its share along each of the tested model's axes, (blocks, columns, axes)
+    sources: Array  # (blocks, 2): the two filters
+
+
 class Lookahead:
     """The lifted models on one grid. It holds no data, so assets with the same models share it."""
 
@@ -98,12 +107,14 @@ class Lookahead:
             self._free.append(np.pad(lifted.free, ((0, 0), (0, states - model.states))))
             self._forced.append(np.column_stack([lifted.constant, lifted.forced @ shapes]))
             if index < len(ensemble.spread):
-                self._whiteners.append(whitener(lifted))
+                self._whiteners.append(Whitener(lifted))
         self._blocks = 1 + 2 * int(np.count_nonzero(ensemble.spread, axis=1).max())
-        self._pairs: dict[Pair, tuple[Array, Array]] = {}
-        self._seen = np.array(self._whiteners) @ np.array(self._free[: len(self._whiteners)])
+        self._pairs: dict[Pair, _Difference] = {}
+        # W Ψ = axes × seen. The axes are orthonormal, so a change of covariance needs only the small `seen`.
+        whitened = [whiten(free) for whiten, free in zip(self._whiteners, self._free, strict=False)]
+        self._axes, self._seen = np.linalg.qr(np.array(whitened))
         self._views: dict[tuple[float, int], Array] = {}
-        self._viewed: dict[tuple[Pair, float, int], Array] = {}
+        self._viewed: dict[tuple[Pair, float, int], tuple[Array, Array]] = {}
         self._kept: dict[object, tuple[Array, _Matrices]] = {}  # the least recently used first
         self._lock = threading.Lock()
 
@@ -138,31 +149,34 @@ class Lookahead:
         # What each tested model's uncertain state can absorb: (I + O O′)^(−1/2), with O = W Ψ Q.
         tested, which = np.unique([pair[1] for pair in pairs], return_inverse=True)
         basis, strength, _ = np.linalg.svd(self._seen[tested] @ factor[tested], full_matrices=False)
-        absorbed = self._view(basis * (1 - 1 / np.hypot(1, strength))[:, None], fade, stride)
-        parts = []
-        for pair, index in zip(pairs, which, strict=True):
-            whole = self._pair(pair)[0]
-            if (seen := self._viewed.get((pair, fade, stride))) is None:
-                seen = self._viewed[pair, fade, stride] = self._view(whole, fade, stride)
-            parts.append(seen - absorbed[index] @ (basis[index].T @ whole))
-        whole, free = np.array(parts), self.grid.knots * self.inputs
+        absorbed = basis * (1 - 1 / np.hypot(1, strength))[:, None] @ basis.swapaxes(1, 2)
+        differences, free = [self._pair(pair) for pair in pairs], self.grid.knots * self.inputs
+        shape = len(pairs), self._blocks, differences[0].whole.shape[1], len(self.rows(stride))
+        maps = np.empty(shape)
+        for pair, index, difference, own in zip(pairs, which, differences, maps, strict=True):
+            if (pair, fade, stride) not in self._viewed:
+                self._viewed[pair, fade, stride] = (
+                    self._view(difference.whole, fade, stride),
+                    self._view(self._axes[pair[1]].T, fade, stride),
+                )
+            seen, axes = self._viewed[pair, fade, stride]
+            np.subtract(seen, np.matmul(difference.along, absorbed[index] @ axes, out=own), out=own)
         return (
-            np.moveaxis(np.moveaxis(whole[..., -free:], 3, 0).copy(), 0, 3),
-            whole[..., :-free].swapaxes(2, 3).copy(),
-            np.array([self._pair(pair)[1] for pair in pairs]),
+            np.moveaxis(np.moveaxis(maps[:, :, -free:], 2, 0).copy(), 0, 3),
+            maps[:, :, :-free].copy(),
+            np.array([difference.sources for difference in differences]),
         )
 
-    def _view(self, matrices: Array, fade: float, stride: int) -> Array:
-        """The rows of that stride. A `fade` below 1 counts only fresh differences; see `onset`."""
+    def _view(self, signals: Array, fade: float, stride: int) -> Array:
+        """Of (…, samples × outputs), the `rows` of that stride. A `fade` below 1 counts only fresh differences."""
         if fade == 1:
-            return matrices if stride == 1 else matrices[..., self.rows(stride), :]
+            return signals if stride == 1 else np.take(signals, self.rows(stride), axis=-1)
         if (fade, stride) not in self._views:
             fresh = np.kron(freshness(fade, self.grid.samples), np.eye(self.outputs))
             self._views[fade, stride] = fresh[self.rows(stride)]
-        return self._views[fade, stride] @ matrices
+        return signals @ self._views[fade, stride].T
 
-    def _pair(self, pair: Pair) -> tuple[Array, Array]:
-        """Per block, the whitened difference of two filters' predictions, and which two."""
+    def _pair(self, pair: Pair) -> _Difference:
         with self._lock:
             if pair not in self._pairs:
                 blocks = [
@@ -175,10 +189,9 @@ class Lookahead:
                     weight / 2 * np.hstack([self._free[i], -self._free[j], self._forced[i] - self._forced[j]])
                     for i, j, weight in blocks
                 ]
-                self._pairs[pair] = (
-                    self._whiteners[pair[1]] @ np.array(differences),
-                    np.array([block[:2] for block in blocks]),
-                )
+                whole = self._whiteners[pair[1]](np.array(differences)).swapaxes(1, 2)
+                sources = np.array([block[:2] for block in blocks])
+                self._pairs[pair] = _Difference(whole, whole @ self._axes[pair[1]], sources)
             return self._pairs[pair]
 
 
