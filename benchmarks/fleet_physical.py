@@ -1,13 +1,16 @@
 """Hydraulic and electric actuators in weather, through Mosquitto and one `probeloop run` on a core of its own.
 
-A few units are commissioned and taught. Each asset is one of them, with its own noise, weather, baseline file and
-configuration file. Its model's noise level is perturbed, so that the monitor can share nothing between two assets.
+Each asset is a unit of its own, which is commissioned, fitted and taught first. That takes some seconds for each;
+`--keep` saves the results for later runs. With fewer `--units` than assets the units repeat, with a perturbed
+noise level in their models, so that the monitor still shares nothing between two assets.
 
-python benchmarks/fleet_physical.py [--assets 400] [--seconds 600] [--block 25] [--learning] [--largest]
+python benchmarks/fleet_physical.py [--assets 400] [--units N] [--keep FOLDER] [--learning] [--largest]
 """
 
 import argparse
 import sys
+import tempfile
+import tomllib
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,12 +22,13 @@ from farm import BLADES, Scene
 from fleet import first_alarms, measure
 from link_parts import Site, site
 
-from probeloop.runtime import Config, Plan, Samples, load_config
+from probeloop.runtime import Config, Plan, Samples, load_config, parse_config
 from probeloop.runtime.storage.baselines import BaselineStore, baseline_folder
 from probeloop.sim.loop import Rig
 from probeloop.sim.physical.bench import SAMPLE_TIME, Blade, commission, learn
 from probeloop.sim.physical.units import FAULTS, SEIZED, UNITS, Unit, scaled
 from probeloop.sim.physical.weather import SPELL
+from probeloop.sim.workers import finished_jobs
 
 MEGABYTES = 1000
 STEP = 100  # assets from one fleet to the next, in the search for the largest
@@ -38,14 +42,29 @@ class Taught(NamedTuple):
     baseline: bytes | None
 
 
-def taught(count: int) -> list[Taught]:
-    """The two kinds in turn, with loop gains and friction within 15% of the usual."""
-    found, random = [], np.random.default_rng(0)
+def unit_of(number: int) -> Unit:
+    """The turbines have the two kinds in turn. Loop gains and friction are within 15% of the usual."""
+    random, kinds = np.random.default_rng(number), [*UNITS.values()]
+    factors = {name: random.uniform(0.85, 1.15) for name in ("loop_gain", "friction")}
+    return scaled(kinds[number // BLADES % len(kinds)], factors)
+
+
+def teach(job: tuple[int, Path]) -> None:
+    number, folder = job
+    fit = commission(unit := unit_of(number), number)
+    (folder / f"{number}.toml").write_text(tomli_w.dumps(fit.tables))
+    BaselineStore(folder).save(str(number), learn(fit.config, unit, number) or b"")
+
+
+def taught(count: int, folder: Path) -> list[Taught]:
+    """Those that the folder does not hold yet are made on all cores."""
+    store, found = BaselineStore(folder), []
+    jobs = {str(number): (number, folder) for number in range(count) if not store.load(str(number))}
+    for done, _ in enumerate(finished_jobs(teach, jobs, None, None), 1):
+        print(f"commissioned and taught {done} of {len(jobs)} units", file=sys.stderr)
     for number in range(count):
-        factors = {name: random.uniform(0.85, 1.15) for name in ("loop_gain", "friction")}
-        fit = commission(unit := scaled([*UNITS.values()][number % len(UNITS)], factors), number)
-        found.append(Taught(unit, fit.config, fit.tables, learn(fit.config, unit, number)))
-        print(f"commissioned and taught {number + 1} of {count} units", file=sys.stderr)
+        tables = tomllib.loads((folder / f"{number}.toml").read_text())
+        found.append(Taught(unit_of(number), parse_config(tables), tables, store.load(str(number))))
     return found
 
 
@@ -81,16 +100,18 @@ class PhysicalPlants:
 
 def _rig(taught: Taught, number: int, random: np.random.Generator) -> Rig:
     """It has run for part of a spell already, so that the weather does not change for all at once."""
-    blade, ahead = Blade(taught.unit, seed=(number, 2)), int(random.integers(1, SPELL / SAMPLE_TIME))
+    blade, ahead = Blade(taught.unit, seed=(number, 2, 1)), int(random.integers(1, SPELL / SAMPLE_TIME))
     blade.advance(blade.command(np.arange(ahead)))
     return Rig(taught.config, blade, command=lambda numbers: blade.command(numbers + ahead))
 
 
 def deploy(place: Site, units: list[Taught], names: list[str], *, learning: bool) -> Path:
     """The fleet's main configuration, beside each asset's own and its baseline."""
-    random = np.random.default_rng(0)
+    random, used = np.random.default_rng(0), set()
     for name, each in zip(names, units, strict=True):
-        models = [_perturbed(model, random.uniform(1.0, 1.02)) for model in each.tables["model"]]
+        factor = random.uniform(1.0, 1.02) if id(each) in used else 1.0
+        used.add(id(each))
+        models = [_perturbed(model, factor) for model in each.tables["model"]]
         (place.folder / f"{name}.toml").write_text(tomli_w.dumps(each.tables | {"model": models}))
     link = {"url": f"mqtt://127.0.0.1:{place.port}", "assets": names}
     link["configs"] = {name: f"{name}.toml" for name in names}
@@ -109,8 +130,9 @@ def _perturbed(model: dict[str, Any], factor: float) -> dict[str, Any]:
 
 
 def run(kinds: list[Taught], scene: Scene, *, learning: bool = False) -> bool:
-    """Whether the fleet holds. The blades of a turbine are of one kind."""
-    units = [kinds[number // BLADES % len(kinds)] for number in range(scene.assets)]
+    """Whether the fleet holds. Whole turbines repeat, so that the blades of each are of one kind."""
+    period = len(kinds) // BLADES * BLADES
+    units = [kinds[number if number < len(kinds) else number % period] for number in range(scene.assets)]
     plants = PhysicalPlants(units, scene)
     if learning:  # whatever they did would be taken for health
         plants.fault = [None] * scene.assets
@@ -135,14 +157,18 @@ def largest(kinds: list[Taught], scene: Scene) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--assets", type=int, default=sized(400, 12))
+    parser.add_argument("--assets", type=int, default=sized(400, 6))
     parser.add_argument("--seconds", type=int, default=sized(600, 20))
     parser.add_argument("--block", type=int, default=25)
-    parser.add_argument("--units", type=int, default=sized(4, 2), help="how many are commissioned")
+    parser.add_argument("--units", type=int, help="how many are commissioned; by default, one for each asset")
+    parser.add_argument("--keep", type=Path, help="a folder for their configurations and baselines")
     parser.add_argument("--learning", action="store_true", help="all are still learning their baselines")
     parser.add_argument("--largest", action="store_true", help="search upwards from --assets")
     options = parser.parse_args()
-    kinds, scene = taught(options.units), Scene(options.assets, options.seconds, options.block)
+    scene, count = Scene(options.assets, options.seconds, options.block), options.units or options.assets
+    with tempfile.TemporaryDirectory() as temporary:
+        (folder := options.keep or Path(temporary)).mkdir(parents=True, exist_ok=True)
+        kinds = taught(max(count, BLADES), folder)
     if options.largest:
         print(f"the largest fleet that holds has {largest(kinds, scene)} actuators")
     elif not run(kinds, scene, learning=options.learning):
