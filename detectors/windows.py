@@ -120,9 +120,8 @@ def _weights_and_limits(
     """(sₙ / s₀) / Tₙ and limitₙ, which are the same for all windows that lack no value."""
     lengths = measured + np.array(orders)
     weights = np.array(scales) / lengths
-    return tuple(weights.tolist()), tuple(
-        (weights * largest * chdtri(np.maximum(lengths - 1, 1), alpha)).tolist()
-    )
+    limits = weights * largest * chdtri(np.maximum(lengths - 1, 1), alpha)
+    return tuple(weights.tolist()), tuple(limits.tolist())
 
 
 @compiled

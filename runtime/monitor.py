@@ -162,13 +162,8 @@ class Monitor:
         if (following := self._sequence.next) is None:
             return None
         reporter = self._reporter
-        allowed = (
-            reporter.enabled
-            and not self.paused
-            and not reporter.inhibited
-            and reporter.status.state != "stale"
-        )
-        return self._prober.prepare(self._diagnosis, following - 1, self.lead, allowed=allowed)
+        barred = not reporter.enabled or self.paused or reporter.inhibited or reporter.status.state == "stale"
+        return self._prober.prepare(self._diagnosis, following - 1, self.lead, allowed=not barred)
 
     def commit(self, task: PlanTask) -> Plan | None:
         """The solved plan if it is safe and still in time; otherwise the last safe plan runs out."""
