@@ -1,5 +1,5 @@
 PYTHON ?= python3
-WORKERS ?= 6
+WORKERS ?= 4
 BIN := .venv/bin
 
 .PHONY: demo test lint bench schemas lowest newest

@@ -1,5 +1,6 @@
 """Finds the commands, and turns errors into one line and an exit code."""
 
+import gc
 import importlib
 import logging
 import os
@@ -47,6 +48,8 @@ def main() -> None:
     """Exit with 0 on success, 2 on bad input and 1 on any other failure."""
     # The matrices are small, so more BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Little here forms cycles, and each search for them walks through all the libraries' objects.
+    gc.set_threshold(10_000)
     tolerate_any_text()
     try:
         app(prog_name="probeloop")

@@ -94,7 +94,6 @@ def run_until_stopped(job: Coroutine[Any, Any, _T]) -> _T | None:
 
     # A full collection of all that the libraries hold would stop the loop for a tenth of a second.
     gc.freeze()
-    gc.set_threshold(10_000)
     # Samples that arrive while a planner's thread runs would otherwise wait 5 ms for their turn.
     sys.setswitchinterval(0.0005)
     # aiomqtt needs a selector loop, which is not the default on Windows.

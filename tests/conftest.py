@@ -1,5 +1,6 @@
 """Fixtures for all tests. Helpers that are not fixtures are in `support`."""
 
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -34,6 +35,12 @@ def pytest_collection_modifyitems(items):
         "test_turbine_openfast",
     )
     items.sort(key=lambda item: longest.index(item.path.stem) if item.path.stem in longest else len(longest))
+
+
+def pytest_collection_finish():
+    """The libraries stay loaded, so the garbage collector need not walk through them again."""
+    gc.freeze()
+    gc.set_threshold(10_000)  # as in the command
 
 
 @pytest.fixture(scope="session", autouse=True)

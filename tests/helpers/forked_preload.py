@@ -1,5 +1,7 @@
 """What the parent of all `forked` commands loads once."""
 
+import gc
+
 import pytest  # noqa: F401  # each child imports the main module again
 
 import probeloop.cli.output
@@ -10,3 +12,4 @@ import probeloop.sim.fmu_link  # noqa: F401
 from probeloop.runtime.warm_up import warm_up
 
 warm_up()
+gc.freeze()  # or each child's first collection would copy the parent's memory
