@@ -7,13 +7,13 @@ It takes about five minutes of one core.
 import io
 import json
 import os
-import resource
 import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -43,14 +43,19 @@ def turbine(scenario: dict[str, Any] | None, *, old: bool) -> tuple[dict[str, An
     command = [sys.executable, "-m", "probeloop.cli", "turbine", "--json"]
     command += ["--config", f"{release()}/probeloop/cli/templates/turbine.toml"]
     if scenario:
-        (path := Path(FOLDER.name, "scenario.toml")).write_text(tomli_w.dumps(scenario), "utf-8")
+        (path := Path(FOLDER.name, f"scenario-{old}.toml")).write_text(tomli_w.dumps(scenario), "utf-8")
         command.append(str(path))
     # Both keep their bytecode, as an installed package does.
     variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{FOLDER.name}/bytecode"}
     variables |= {"PYTHONPATH": release()} if old else {}
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    done = subprocess.run(command, cwd=FOLDER.name, env=variables, capture_output=True, check=True)
-    return json.loads(done.stdout), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=FOLDER.name, env=variables, stdout=pipe, stderr=pipe) as child:
+        assert child.stdout and child.stderr
+        result, complaints = child.stdout.read(), child.stderr.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(complaints.decode(errors="replace"))
+    return json.loads(result), usage.ru_utime + usage.ru_stime
 
 
 def speed() -> None:
@@ -58,8 +63,16 @@ def speed() -> None:
     short = {"duration": 60, "fault": [{"number": number, "start": 10, "end": 20} for number in (1, 6)]}
     for old in (True, False):  # so that neither compiles while it is timed
         turbine(short, old=old)
-    (then, slow), (now, quick) = (turbine(short if QUICK else None, old=old) for old in (True, False))
-    print(f"release {slow:.1f} s, now {quick:.1f} s: {slow / quick:.2f} times as fast")
+    # A virtual machine's speed drifts, so they share one core, and this one repeats until the release has ended.
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with ThreadPoolExecutor() as pool:
+        released, runs = pool.submit(turbine, short if QUICK else None, old=True), []
+        while not runs or not released.done():
+            runs.append(turbine(short if QUICK else None, old=False))
+    (then, slow), now, quick = released.result(), runs[0][0], statistics.mean(run[1] for run in runs)
+    print(
+        f"release {slow:.1f} s, now {quick:.1f} s as the mean of {len(runs)}: {slow / quick:.2f} times as fast"
+    )
     for name, result in (("release", then), ("now", now)):
         pitch = [fault for fault in result["faults"] if fault["blade"]]
         print(
