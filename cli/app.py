@@ -1,5 +1,6 @@
 """Finds the commands, and turns errors into one line and an exit code."""
 
+import atexit
 import gc
 import importlib
 import logging
@@ -50,6 +51,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Little here forms cycles, and each search for them walks through all the libraries' objects.
     gc.set_threshold(10_000)
+    atexit.register(gc.freeze)  # or the last search would take a third of a second
     tolerate_any_text()
     try:
         app(prog_name="probeloop")
