@@ -6,6 +6,7 @@ the finding becomes "unexplained", with the mistake as its cause. The alarm itse
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ HISTORY = 1000  # samples
 _AGAIN = (HISTORY // 3, HISTORY)  # samples since the start
 _ALARMS = (Event.ALARM, Event.NAMED, Event.UNEXPLAINED)
 _LEAST = 40  # readings, to judge a shift or the noise by
-_ONSETS = 16  # times at which a fault is tried to have begun
+_ONSETS = 48  # times at which a fault is tried to have begun, a tenth of their age apart
 _WORN = (0.25, 0.5, 0.7, 0.85)  # shares of the way to a fault
 _DECISIVE = (
     16.0  # in variances of the noise, which is twice the nats: by so much a shift must beat every fault
@@ -203,6 +204,27 @@ def noise_of(readings: Array) -> float:
     return 0.605 * float(np.median(np.abs(np.diff(readings, 2)))) if len(readings) >= _LEAST else math.nan
 
 
+class _Fault(NamedTuple):
+    apart: Array  # from the healthy output, had the fault always been there
+    a: Array
+    c: Array  # (1, states)
+
+    def changes(self) -> Array:
+        """What it adds to the healthy output if it begins at each of several times, (any, samples).
+
+        The output may jump to the faulty course. Or it leaves the healthy one smoothly, and lags by a free response.
+        """
+        count, states = len(self.apart), len(self.a)
+        free, changes = observability(self.a, self.c, count), np.zeros((_ONSETS, 2, count))
+        to_state = np.linalg.pinv(free[: min(states, _BATCH)])
+        for (jump, smooth), since in zip(
+            changes, np.geomspace(count, _BATCH, _ONSETS).round().astype(int), strict=True
+        ):
+            jump[-since:] = apart = self.apart[-since:]
+            smooth[-since:] = apart - free[:since] @ (to_state @ apart[: to_state.shape[1]])
+        return changes.reshape(-1, count)
+
+
 def _shifts(config: Config, u: Array, y: Array, margin: float) -> dict[str, int]:
     """The outputs that are a healthy plant's but for a shift in time, and by how many samples each is late."""
     if (held := _held(u)) is None or not all(_is_stable(model.a) for model in config.models):
@@ -212,9 +234,9 @@ def _shifts(config: Config, u: Array, y: Array, margin: float) -> dict[str, int]
         np.clip(held, limits.low, limits.high), np.asarray(limits.input_step, dtype=float)
     )
     # About the first input, so that each model starts near rest.
+    conditions = list(_conditions(config.models))
     responses = [
-        _simulate(a, b, c, d, np.ascontiguousarray(applied - applied[0]))
-        for a, b, c, d in _conditions(config.models)
+        _simulate(a, b, c, d, np.ascontiguousarray(applied - applied[0])) for a, b, c, d in conditions
     ]
     free = observability(healthy.a, healthy.c, len(u)).reshape(len(u), healthy.outputs, -1)[
         :, :, : healthy.order
@@ -227,7 +249,11 @@ def _shifts(config: Config, u: Array, y: Array, margin: float) -> dict[str, int]
         largest = math.hypot(
             config.decision.sigma_bar * _wander(healthy, index), healthy.tolerance * np.std(expected[0])
         )
-        if shift := _shift(y[:, index], expected[0], expected[1:], unknown, largest, margin):
+        faults = [
+            _Fault(response - expected[0], a, c[index : index + 1])
+            for response, (a, _, c, _) in zip(expected[1:], conditions[1:], strict=True)
+        ]
+        if shift := _shift(y[:, index], expected[0], faults, unknown, largest, margin):
             found[name] = shift
     return found
 
@@ -247,7 +273,7 @@ def _conditions(models: Sequence[Model]) -> Iterator[list[Array]]:
 
 
 def _shift(
-    y: Array, healthy: Array, faults: Sequence[Array], unknown: Array, largest: float, margin: float
+    y: Array, healthy: Array, faults: Sequence[_Fault], unknown: Array, largest: float, margin: float
 ) -> int:
     """The shift of the healthy response that fits `y` within `largest`, and better than any fault does; or 0.
 
@@ -270,10 +296,7 @@ def _shift(
         cost, noise = errors @ errors, len(errors) * min(noise_of(errors), errors.std()) ** 2
         if cost > len(errors) * largest**2:
             continue
-        begun = overlap >= count - np.geomspace(count, _BATCH, _ONSETS)[:, None]
-        changes = _beyond(
-            unknown[overlap], np.vstack([(fault - healthy)[overlap] * begun for fault in faults])
-        )
+        changes = _beyond(unknown[overlap], np.vstack([fault.changes() for fault in faults])[:, overlap])
         unshifted = _beyond(unknown[overlap], (y - healthy)[overlap])
         powers, matches = (changes**2).sum(axis=1) + 1e-300, changes @ unshifted
         sizes = np.clip(matches / powers, 0.0, 1.3)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from layouts import tag_time_value, two_units
+from plants import closed, is_named, states
 from plc import STEP, setpoint, trace
 from support import bench
 
@@ -230,6 +231,16 @@ def test_a_real_fault_is_not_excused_as_a_mistake(seed):
     found = observed(*trace(1500, 700, seed, lambda k: 2 * math.sin(0.05 * k) + math.sin(0.13 * k)))
     assert {each.state for each in found} == {"fault"}
     assert found[-1].model == "pressure_drop"
+
+
+@pytest.mark.parametrize("seed", [18, 29, 46, 83])
+def test_a_fault_is_not_taken_for_a_shift_when_the_recent_samples_span_one_swing(seed):
+    config = bench(plant={"sample_time": 0.001}, probe={"horizon": 500, "lead": 70}, decision={"window": 500})
+    loop = closed(config, seed, block=20)
+    loop.run(3000 + seed * 13 % 500)
+    loop.actuator.switch("pressure_drop")
+    assert loop.run(3000, is_named).model == "pressure_drop"
+    assert "unknown" not in states(loop.statuses)
 
 
 def test_a_sample_time_in_milliseconds_is_refused():
