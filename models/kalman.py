@@ -99,31 +99,34 @@ def covariance_step(filters: Filters, factor: Array, y: Array, gains: Array, fol
 
 @compiled
 def _triangularise(array: Array) -> None:
-    """Householder reflections from the right, in place, until the array is lower triangular."""
-    rows, columns = array.shape
+    """Householder reflections from the right, in place, until the array is lower triangular.
+
+    The row of a state that is known exactly, as those of a delay are, is empty and gets no column.
+    So few columns are in use, and each reflection touches only those.
+    """
+    (rows, columns), pivot = array.shape, 0
+    used = np.empty(columns, np.uint32)
     for i in range(rows):
-        square, end = 0.0, i
-        for j in range(i + 1, columns):
+        square, count, used[0] = 0.0, 1, pivot
+        for j in range(pivot + 1, columns):
             if array[i, j] != 0:
-                square, end = square + array[i, j] ** 2, j + 1
-        if square < 1e-290:  # nothing to move, or so little that its square has no digits left
-            for j in range(i + 1, end):
-                array[i, j] = 0.0
-            continue
-        first = array[i, i]
-        length = -math.copysign(math.sqrt(first * first + square), first)
-        array[i, i] = first - length
-        scale = 1 / (length * array[i, i])
-        for row in range(i + 1, rows):
-            product = 0.0
-            for j in range(i, end):
-                product += array[row, j] * array[i, j]
-            if product != 0:
-                for j in range(i, end):
-                    array[row, j] += product * scale * array[i, j]
-        array[i, i] = length
-        for j in range(i + 1, end):
-            array[i, j] = 0.0
+                used[count] = j
+                square, count = square + array[i, j] ** 2, count + 1
+        if square >= 1e-290:  # or there is nothing to move, or so little that its square has no digits left
+            first = array[i, pivot]
+            length = -math.copysign(math.sqrt(first * first + square), first)
+            array[i, pivot] = first - length
+            scale = 1 / (length * array[i, pivot])
+            for row in range(i + 1, rows):
+                product = 0.0
+                for k in range(count):
+                    product += array[row, used[k]] * array[i, used[k]]
+                for k in range(count if product != 0 else 0):
+                    array[row, used[k]] += product * scale * array[i, used[k]]
+            array[i, pivot] = length
+        for k in range(1, count):
+            array[i, used[k]] = 0.0
+        pivot += array[i, pivot] != 0
 
 
 @compiled

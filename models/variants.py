@@ -57,26 +57,39 @@ def _modes(model: Model) -> list[Array]:
 
 
 def _moved(model: Model, mode: Array, frequency: float, damping: float) -> Model:
-    """Move one mode by state feedback (Ackermann), which keeps the zeros and the other poles."""
+    """Move one mode by state feedback (Ackermann), which keeps the zeros and the other poles.
+
+    The feedback enters behind the delay, whose states therefore stay known and cost a filter little.
+    """
     rates = np.poly(mode).real * frequency ** np.arange(len(mode) + 1)
     rates[1] *= damping
     old, new = np.poly(np.exp(mode)).real, np.poly(np.exp(np.roots(rates))).real
-    a, b = model.a, model.b
+    system, states = np.block([[model.a, model.b], [model.c, model.d]]), model.states
+    behind, delayed_input = _behind_delay(system, model)
+    a, drive = model.a[np.ix_(behind, behind)], system[:, delayed_input]
     left = np.linalg.svd(_polynomial(old, a))[0][:, -len(mode) :].T
-    modal_a, modal_b = left @ a @ left.T, left @ b
+    modal_a, modal_b = left @ a @ left.T, left @ drive[behind]
     direction = np.linalg.svd(modal_b)[2][:1].T
     reach = np.hstack([np.linalg.matrix_power(modal_a, i) @ modal_b @ direction for i in range(len(mode))])
     if not reach.any() or np.linalg.cond(reach) > 1e10:
         return model  # the input does not excite this mode
     feedback = direction @ np.linalg.solve(reach, _polynomial(new, modal_a))[-1:] @ left
     same_gain = np.eye(model.inputs) + (new.sum() / old.sum() - 1) * direction @ direction.T
-    return replace(
-        model,
-        a=model.a - model.b @ feedback,
-        b=model.b @ same_gain,
-        c=model.c - model.d @ feedback,
-        d=model.d @ same_gain,
-    )
+    system[:, behind] -= drive @ feedback
+    system[:, delayed_input] = drive @ same_gain
+    (a, b), (c, d) = (np.hsplit(rows, [states]) for rows in np.vsplit(system, [states]))
+    return replace(model, a=a, b=b, c=c, d=d)
+
+
+def _behind_delay(system: Array, model: Model) -> tuple[Array, Array]:
+    """Of the columns of [a b; c d]: the states that are no pure delay, and the input as it leaves the delay."""
+    each, first = np.arange(model.inputs), model.order
+    delayed_input = model.states + each
+    while first < model.states and np.array_equal(
+        system[:, delayed_input], np.eye(len(system), model.inputs, -first)
+    ):
+        delayed_input, first = first + each, first + model.inputs
+    return np.r_[: model.order, first : model.states], delayed_input
 
 
 def _polynomial(coefficients: Array, matrix: Array) -> Array:

@@ -94,17 +94,25 @@ def _advance(
 def _alike(seen: Array, factor: Array, other: Array, tolerance: float) -> bool:
     """Whether two covariances give the coming outputs the same variance."""
     for f in range(len(seen)):
-        for row in range(seen.shape[1]):
-            one = two = 0.0
-            for j in range(factor.shape[2]):
-                first = second = 0.0
-                for i in range(j, factor.shape[1]):
-                    first += seen[f, row, i] * factor[f, i, j]
-                    second += seen[f, row, i] * other[f, i, j]
-                one, two = one + first * first, two + second * second
-            if not abs(one - two) <= tolerance * (1 + one):
+        one, two = _variances(seen[f], factor[f]), _variances(seen[f], other[f])
+        for row in range(len(one)):
+            if not abs(one[row] - two[row]) <= tolerance * (1 + one[row]):
                 return False
     return True
+
+
+@compiled
+def _variances(seen: Array, factor: Array) -> Array:
+    """The diagonal of (seen L)(seen L)′. The states of a delay leave most of L empty."""
+    variances, column = np.zeros(len(seen)), np.empty(len(seen))
+    for j in range(len(factor)):
+        column.fill(0.0)
+        for i in range(j, len(factor)):
+            for row in range(len(seen) if factor[i, j] != 0 else 0):
+                column[row] += seen[row, i] * factor[i, j]
+        for row in range(len(seen)):
+            variances[row] += column[row] * column[row]
+    return variances
 
 
 @compiled

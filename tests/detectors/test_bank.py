@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 from probeloop.detectors.kalman.bank import KalmanBank
 from probeloop.models import Noise, build_model, second_order, state_space
+from probeloop.models.variants import variants
 
 
 def joint_log_density(keys, noise, mean, covariance, u, y):
@@ -35,6 +36,12 @@ def joint_log_density(keys, noise, mean, covariance, u, y):
     return multivariate_normal(np.concatenate(means)[seen], factor @ factor.T).logpdf(y.ravel()[seen])
 
 
+def log_likelihoods(bank, u, y):
+    error, sd = bank.run(bank.start(), u, y)[1]
+    terms = np.where(np.isfinite(sd), -0.5 * (error / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi)), 0)
+    return terms.sum(axis=(1, 2))
+
+
 @given(st.integers(0, 2**32), st.integers(1, 2), st.integers(1, 3), st.booleans())
 def test_innovations_give_the_joint_likelihood(seed, inputs, outputs, holes):
     random = np.random.default_rng(seed)
@@ -51,10 +58,32 @@ def test_innovations_give_the_joint_likelihood(seed, inputs, outputs, holes):
         expected.append(joint_log_density(keys, noise, mean, 2 * np.eye(order), u, y))
     bank = KalmanBank(models)
 
-    error, sd = bank.run(bank.start(), u, y)[1]
+    assert log_likelihoods(bank, u, y) == pytest.approx(expected, rel=1e-6)
 
-    terms = np.where(np.isfinite(sd), -0.5 * (error / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi)), 0)
-    assert terms.sum(axis=(1, 2)) == pytest.approx(expected, rel=1e-6)
+
+@given(st.integers(0, 2**32), st.integers(1, 12))
+def test_a_delay_gives_the_joint_likelihood_of_the_later_input(seed, delay):
+    random = np.random.default_rng(seed)
+    keys, mean = random_system(random, 2, 2, 2), random.standard_normal(2)
+    u, y = random.standard_normal((2, 40, 2))
+    y[random.random(y.shape) < 0.1] = np.nan
+    noise = Noise(measurement_sd=0.7, input_sd=0.3, process_covariance=0.1 * np.eye(2), offset_sd=0.5)
+    system = state_space(*(keys[key] for key in "abcd"), discrete=True)
+    model = build_model("m", system, 1.0, noise, delay=delay, initial_mean=mean, initial_covariance=np.eye(2))
+    expected = joint_log_density(keys, noise, mean, np.eye(2), np.pad(u, ((delay, 0), (0, 0))), y)
+
+    assert log_likelihoods(KalmanBank([model]), u, y) == pytest.approx([expected], rel=1e-6)
+
+
+def test_a_delay_that_has_filled_adds_nothing_to_the_covariances():
+    noise = Noise(measurement_sd=0.2, input_sd=0.03)
+    model = build_model("m", second_order(11, 0.6), 0.01, noise, delay=0.5, tolerance=0.1)
+    bank = KalmanBank([model, *sum(variants(model), ())])
+
+    state, _ = bank.run(bank.restart("free"), np.zeros((60, 1)), np.zeros((60, 1)))
+
+    # The triangle of position, speed and offset, of 53 states.
+    assert np.count_nonzero(state.factor, axis=(1, 2)).tolist() == [6] * 5
 
 
 def test_held_gains_give_the_plain_recursion():

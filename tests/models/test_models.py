@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from plants import plant_table, second_order_by_scipy
 from scipy.signal import lsim
 
-from probeloop.models import ModelError, Noise, build_model, second_order, transfer_function
+from probeloop.models import ModelError, Noise, build_model, second_order, state_space, transfer_function
 from probeloop.models.lifting import lift
 from probeloop.models.model import frequency_response
 from probeloop.models.variants import variants
@@ -84,6 +84,21 @@ def test_variants_are_the_units_at_the_edges_of_the_tolerance(frequency, damping
             assert frequency_response(model, np.array([turn])).item() == pytest.approx(
                 exact(np.exp(1j * turn)), rel=0.01
             )
+
+
+@given(st.integers(0, 10**6), st.integers(1, 2), st.integers(1, 40), st.sampled_from([0.0, 0.3]))
+def test_a_delay_only_delays_the_variants(seed, inputs, whole, fraction):
+    random, turns = np.random.default_rng(seed), np.array([0.01, 0.1, 1.0])
+    b, c, d = (random.standard_normal(shape) for shape in ((2, inputs), (2, 2), (2, inputs)))
+    system = state_space([[0, 1], [-100, -8]], b, c, d)
+    prompt, late = (
+        sum(variants(build_model("m", system, 0.01, NOISE, delay=0.01 * samples, tolerance=0.1)), ())
+        for samples in (fraction, whole + fraction)
+    )
+    assert len(prompt) == 6
+    for one, other in zip(prompt, late, strict=True):
+        expected = frequency_response(one, turns) * np.exp(-1j * turns * whole)[:, None, None]
+        np.testing.assert_allclose(frequency_response(other, turns), expected, rtol=1e-6, atol=1e-9)
 
 
 def test_the_tolerance_covers_a_gain_that_no_loop_holds():
