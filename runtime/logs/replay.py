@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..messages import Samples, Status, Window
 from ..monitor import Monitor
 from ..signals.rates import rate_warning
+from ..signals.sensors import noise_of
 from ..storage.recording import is_recording, replay_recording
-from ..stream.mistakes import noise_of
 from .reader import Log
 from .source import LogInput, LogOptions
 

@@ -1,5 +1,6 @@
-"""What a sensor's readings show of it: its resolution, the period at which it wraps, and how often it updates."""
+"""What a sensor's readings show of it: its noise and resolution, the period at which it wraps, and how often it updates."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -10,6 +11,17 @@ from .cadence import ENOUGH, shortest_decimal
 # Degrees, radians, gon, tenths and hundredths of a degree, and the counts of an encoder or a register.
 _TURNS = sorted([360.0, 2 * np.pi, 400.0, 3600.0, 36000.0, *(2.0**bits for bits in range(10, 33))])
 _LONGEST_REPEAT = 100  # readings
+FEWEST_READINGS = 40  # to judge a shift or the noise by
+
+
+def noise_of(readings: Array) -> float:
+    """The standard deviation of white noise on a smooth signal; NaN for too few readings."""
+    readings = readings[np.isfinite(readings)]
+    return (
+        0.605 * float(np.median(np.abs(np.diff(readings, 2))))
+        if len(readings) >= FEWEST_READINGS
+        else math.nan
+    )
 
 
 def resolution_of(values: Array) -> float | None:
