@@ -233,11 +233,11 @@ class Monitor:
             )
         if not isinstance(mode, DetectionIsolation) or self._last is None:
             return Insight({}, settings.threshold, None)
-        watch = mode.detector
-        rivals = [self._precomputed.names[rival] for rival in watch.rivals]
-        age = self._diagnosis.now - watch.confirmed(settings.to_renew).min(initial=np.inf)
+        cusum = mode.detector
+        rivals = [self._precomputed.names[rival] for rival in cusum.rivals]
+        age = self._diagnosis.now - cusum.confirmed(settings.to_renew).min(initial=np.inf)
         verified = self._last + 1 - int(age) if mode.detecting and np.isfinite(age) else None
-        return Insight(dict(zip(rivals, watch.evidence, strict=True)), settings.threshold, verified)
+        return Insight(dict(zip(rivals, cusum.evidence, strict=True)), settings.threshold, verified)
 
     @property
     def _last(self) -> int | None:

@@ -29,23 +29,23 @@ _HOPELESS = 200_000  # samples; a pair that takes longer than this to tell apart
 _FEWEST_TURNS = 4  # so that this estimate never stands in for the finer one where that has a wave
 # A deadline that full effort cannot meet becomes this many times what it can, so that the actuator mostly rests.
 RELAXED = 6
-_BASES: "weakref.WeakKeyDictionary[Config, Precomputed]" = weakref.WeakKeyDictionary()
+_BY_CONFIG: "weakref.WeakKeyDictionary[Config, Precomputed]" = weakref.WeakKeyDictionary()
 _SHARED: "weakref.WeakValueDictionary[Hashable, Any]" = weakref.WeakValueDictionary()
 _T = TypeVar("_T")
 
 
 def precompute(config: Config) -> "Precomputed":
     """Configurations that say the same share one, also when they were loaded apart."""
-    if config not in _BASES:
+    if config not in _BY_CONFIG:
         plant = config.plant
         said = (plant.sample_time, plant.input_range, plant.input_rate, config.probe, config.decision)
         said += (config.document.baseline.role,)
         key = (_fingerprint(config), msgspec.json.encode(said))
         # The file of a stored signal may have changed since.
-        _BASES[config] = (
+        _BY_CONFIG[config] = (
             Precomputed(config) if config.probe.signal else _shared(key, lambda: Precomputed(config))
         )
-    return _BASES[config]
+    return _BY_CONFIG[config]
 
 
 def _shared(key: Hashable, make: Callable[[], _T]) -> _T:

@@ -80,7 +80,7 @@ async def run_demo(
         jobs = [serve(config, watch, lambda _: ready.set(), wait_for_broker=False), device(), over.wait()]
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
-            done, _ = await asyncio.wait(tasks, timeout=plant.patience, return_when=asyncio.FIRST_COMPLETED)
+            done, _ = await asyncio.wait(tasks, timeout=plant.time_limit, return_when=asyncio.FIRST_COMPLETED)
         finally:
             await cancel_all(tasks)
         for task in done:

@@ -37,7 +37,7 @@ class DemoPlant(NamedTuple):
     config: Config
     faults: Sequence[str]  # the first strikes in the terminal, and wears in the fleet
     specimen: Callable[[int], Specimen]  # from a seed
-    patience: float  # seconds for the demonstration in the terminal
+    time_limit: float  # seconds for the demonstration in the terminal
 
 
 def demo_config() -> Config:

@@ -126,7 +126,7 @@ class CriterionPlanner(Planner):
         middle, used = (low + high) / 2, matrix.any(axis=1)
         middle[len(unit) : len(unit) + inputs] += start
         half = (high - low)[used] / 2
-        return (Limit("corridor", static(matrix[used] / half[:, None], -middle[used] / half), len(half)),)
+        return (Limit("bounds", static(matrix[used] / half[:, None], -middle[used] / half), len(half)),)
 
     @cached_property
     def _responses(self) -> list[Array]:

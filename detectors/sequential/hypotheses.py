@@ -20,7 +20,7 @@ class Settings:
     threshold_factor: float  # how many times over correlated residuals count the same evidence
     sigma_bar: float
     memory: int  # how long evidence of health lasts
-    max_probe_samples: int  # how long a question is pressed before the actuator may rest
+    max_probe_samples: int  # the longest probing at full effort before the actuator may rest
     pause: int  # how long it then rests
     window: int
     min_motion: Array  # (inputs,)

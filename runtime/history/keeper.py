@@ -107,10 +107,9 @@ class HistoryKeeper:
         moved, turned = travel - known.travel, advisory != known.advisory or (new and not condition)
         self._waiting.append(Observation(name, known.time, now, asset.status.state, moved, advisory, new))
         known.time, known.travel, known.condition, known.advisory = now, travel, condition, advisory
-        patience = min(
-            _TENDED_EVERY, (now - known.began) / 10 + len(self._assets)
-        )  # a young outline changes quickly
-        if last or turned or abs(now - known.tended) > patience:
+        # A young outline changes quickly.
+        interval = min(_TENDED_EVERY, (now - known.began) / 10 + len(self._assets))
+        if last or turned or abs(now - known.tended) > interval:
             known.tended, self._due[name] = now, asset.monitor.tracker.checkpoint
 
     def _write(self, journal: Path, *, rows: bool, last: bool = False) -> None:

@@ -108,7 +108,7 @@ class Policy:
         else:
             # After the next move starts, a fault must still be proved within the deadline.
             idle, interval = self._between, (precomputed.deadline or 0) - 3 * reaction - self._need.within
-        # Once a move has had its time and left the question open, less is enough to press on.
+        # Once a move has had its time and left the question open, less evidence calls for full effort.
         overdue = self._busy_since is not None and now - self._busy_since > self._need.within / 2
         doubt = (_DOUBT if overdue else _SUSPICION) * settings.threshold
         suspicious = now >= self._deaf_until and (

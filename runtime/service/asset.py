@@ -143,8 +143,8 @@ class Asset:
     def overdue(self, now: float) -> bool:
         """A device that has not begun gets five times as long."""
         config = self.monitor.config
-        patience = max(config.document.service.stale_after, 5 * self.block * config.plant.sample_time)
-        return now - self.heard > patience * (5 if self.next is None else 1)
+        allowed = max(config.document.service.stale_after, 5 * self.block * config.plant.sample_time)
+        return now - self.heard > allowed * (5 if self.next is None else 1)
 
     def travel(self) -> float:
         """The probe's total variation so far. It is summed here, and not for every message."""

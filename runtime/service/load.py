@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 Wait = Literal["network", "turn", "planner"]
-_PRESSED, _RELIEVED = 0.45, 0.15  # shares of the time at which blocks begin to be joined, and cease to
+_BATCH_ABOVE, _BATCH_UNTIL = 0.45, 0.15  # shares of the time at which blocks begin to be joined, and cease to
 _BUSIEST = 0.8  # share of the time spent on new samples
 LATEST = 1.0  # seconds that all messages may wait
 # And all plans. A fleet that starts asks for all of its plans at once, and a pause would only repeat that.
@@ -19,7 +19,7 @@ class Load:
         self.busy = 0.0  # seconds since the last review, on new samples
         self.spare = 0.0  # and on plans, backlogs and slow work, which get the time that is left
         self.share = 0.0
-        self.pressed = self.overloaded = False
+        self.batching = self.overloaded = False
         self._least: dict[Wait, float] = {}
         self._bad = self._calm = 0
         self._rest = _SHORTEST_REST
@@ -31,7 +31,7 @@ class Load:
 
     def review(self, elapsed: float) -> None:
         self.share = (self.busy + self.spare) / elapsed
-        self.pressed = self.busy / elapsed > (_RELIEVED if self.pressed else _PRESSED)
+        self.batching = self.busy / elapsed > (_BATCH_UNTIL if self.batching else _BATCH_ABOVE)
         starved = self._least.pop("planner", 0.0) > _STARVED
         if self.busy / elapsed > _BUSIEST or sum(self._least.values()) > LATEST or starved:
             self._bad, self._calm = self._bad + 1, 0

@@ -13,11 +13,11 @@ def set_pace(supervisor: Supervisor) -> None:
     if client := supervisor.outbox.client:
         client.gather_for(min((min(_GATHERING, asset.lead_time / 6) for asset in fleet), default=0.0))
     # Over UDP each block must have its own answer.
-    joining = supervisor.load.pressed and not supervisor.config.document.udp.listen
-    supervisor.scheduler.batch_delay = min(map(_patience, fleet), default=0.0) if joining else 0.0
+    joining = supervisor.load.batching and not supervisor.config.document.udp.listen
+    supervisor.scheduler.batch_delay = min(map(_batch_delay, fleet), default=0.0) if joining else 0.0
 
 
-def _patience(asset: Asset) -> float:
+def _batch_delay(asset: Asset) -> float:
     """Until just after a block is due, so that the newest is fresh enough to plan from."""
     config = asset.monitor.config
     period = asset.block * config.plant.sample_time

@@ -78,7 +78,12 @@ async def serve(
         identity = stack.enter_context(claim_identity(config, home, shard and shard.number))
         uplink = Uplink(broker, supervisor, identity, carries_samples=link is None)
         feed = _feed(supervisor, uplink, link, lambda: on_ready(supervisor))
-        jobs = (uplink.run(patient=wait_for_broker), keep_time(supervisor), feed, supervisor.failure())
+        jobs = (
+            uplink.run(wait_for_broker=wait_for_broker),
+            keep_time(supervisor),
+            feed,
+            supervisor.failure(),
+        )
         tasks = [asyncio.create_task(job) for job in (*jobs, history.run(supervisor.assets))]
         stack.push_async_callback(uplink.forget)
         stack.push_async_callback(cancel_all, tasks)

@@ -14,7 +14,7 @@ from .asset import Asset
 from .load import Load
 
 # Waiting is cheaper than sharing the interpreter with a thread, and nearly every solve ends in this time.
-_PATIENCE = 0.005  # seconds
+_QUICK_SOLVE = 0.005  # seconds
 _LONGEST_TURN = 0.04  # seconds
 _MOST_SLOW = 4  # for one configuration, whose further solves would be as slow
 _MOST_THREADS = 256
@@ -81,7 +81,7 @@ class Solvers:
             return False
         task, since, _ = self._waiting.pop(asset)
         solve = self._threads.submit(task.solve)
-        if concurrent.futures.wait([solve], _PATIENCE).done:
+        if concurrent.futures.wait([solve], _QUICK_SOLVE).done:
             self._load.waited("planner", now - since)
             self._solved(asset, task)
         else:

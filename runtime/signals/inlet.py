@@ -14,8 +14,8 @@ from .survey import Signal
 
 _HISTORY = 1000  # readings by which the signal is judged
 _MOST = 50_000  # readings that may wait
-_PLENTY, _FEW = 50, 4  # readings for a first survey: at once, or after `PATIENCE`
-PATIENCE = 2.0  # seconds
+_PLENTY, _FEW = 50, 4  # readings for a first survey: at once, or after `SURVEY_TIMEOUT`
+SURVEY_TIMEOUT = 2.0  # seconds
 _BACKWARDS = 3  # readings in a row that are earlier than the newest: then the clock was set back
 _BUNCHED = 0.25  # of the usual step: readings this close came together
 _BUNCHES = 12  # after so many, bursts would have been recognised
@@ -81,13 +81,13 @@ class Inlet:
         self._count += 1
         return True
 
-    def survey(self, *, patient: bool) -> None:
+    def survey(self, *, can_wait: bool) -> None:
         """Judges the signal once there is enough of it, and again as more comes."""
         count = len(self._history)
         due = self._count >= self._surveyed_at + min(max(self._surveyed_at, 1), _HISTORY // 2)
         if self.surveyed and not due:
             return
-        if not (self.held or self.fills) and count < (_PLENTY if patient else _FEW):
+        if not (self.held or self.fills) and count < (_PLENTY if can_wait else _FEW):
             return
         time, values = _in_order(self._history).T
         if not self.on_change and count > ENOUGH and (time := self._restored(time, values)) is None:
@@ -95,7 +95,7 @@ class Inlet:
         self.signal.survey(time, values, self._sample_time, sensor=not self.fills)
         if self.fills:
             steps = np.diff(time)
-            steps = steps[(steps > 0) & (steps < PATIENCE)]
+            steps = steps[(steps > 0) & (steps < SURVEY_TIMEOUT)]
             step = float(np.quantile(steps, 0.1, method="lower")) if len(steps) else 0.0
             self.signal.cadence = Cadence(max(step, self._sample_time))
         elif self.held and self.on_change is not None:

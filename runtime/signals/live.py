@@ -17,7 +17,7 @@ from ..messages import Samples, to_signal
 from .alignment import Aligner
 from .bursts import Bursts, Spreader
 from .cleaning import UNUSABLE, Repeats
-from .inlet import PATIENCE, Inlet
+from .inlet import SURVEY_TIMEOUT, Inlet
 from .rates import rate_warning
 from .stalls import Stalls
 
@@ -131,7 +131,7 @@ class LiveSignals:
         if any(each.fills for each in self._sensors):  # its silence is a reading, while the source lives
             clock = max(each.newest + max(vouched - each.heard, 0.0) for each in self.inlets.values())
         for inlet in self.inlets.values():
-            inlet.survey(patient=False)
+            inlet.survey(can_wait=False)
             if not inlet.fills:
                 inlet.drain(self._aligner.time, -math.inf)
                 self._watch_lead(inlet, now)
@@ -196,13 +196,13 @@ class LiveSignals:
 
     def _start(self, now: float) -> bool:
         """Once it is known what the signals are like."""
-        patient = now - self._opened < PATIENCE
+        can_wait = now - self._opened < SURVEY_TIMEOUT
         if now - self._opened < self._max_delay:
             return False
         for inlet in self.inlets.values():
-            inlet.survey(patient=patient)
+            inlet.survey(can_wait=can_wait)
         sensors = [each for each in self._sensors if each.surveyed]
-        if len(sensors) < (len(self._sensors) if patient else 1) or not all(
+        if len(sensors) < (len(self._sensors) if can_wait else 1) or not all(
             c.surveyed for c in self._commands
         ):
             return False
@@ -272,7 +272,7 @@ def warm_up(config: Config) -> None:
     for k, value in enumerate(np.random.default_rng(0).normal(size=200).tolist()):
         for name in signals.inlets:
             signals.put(name, k * period, value, 0.0)
-    signals.take(PATIENCE)
-    signals.trouble(PATIENCE)
+    signals.take(SURVEY_TIMEOUT)
+    signals.trouble(SURVEY_TIMEOUT)
     Spreader(Bursts(period, 1)).spread(np.zeros(2), 1, 1)
     Repeats(period).mark(np.zeros(1), np.zeros(1))

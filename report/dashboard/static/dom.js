@@ -2,7 +2,7 @@
 
 export const $ = (id) => document.getElementById(id);
 
-const PATIENCE = 5000; // ms, for an answer
+const TIMEOUT = 5000; // ms, for an answer
 const WORDS = { offline: "monitor down", disconnected: "no connection" };
 
 export function make(tag, text = "", className = "") {
@@ -42,7 +42,7 @@ export const wear = (asset) => (asset.wear == null ? "–" : asset.wear.toFixed(
 
 export async function ask(route, query) {
   try {
-    const response = await fetch(`internal/${route}?${query}`, { signal: AbortSignal.timeout(PATIENCE) });
+    const response = await fetch(`internal/${route}?${query}`, { signal: AbortSignal.timeout(TIMEOUT) });
     return response.ok ? await response.json() : null;
   } catch {
     return null;

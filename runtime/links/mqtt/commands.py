@@ -23,8 +23,8 @@ class Answer(NamedTuple):
     retained_disable: bool  # the broker holds one, which acts again at every reconnection
 
 
-async def send_command(config: Config, asset: str, command: Instruction, patience: float) -> Answer:
-    """The monitor's answer, which may be a refusal. Raises `LinkError` if none comes in `patience` seconds."""
+async def send_command(config: Config, asset: str, command: Instruction, within: float) -> Answer:
+    """The monitor's answer, which may be a refusal. Raises `LinkError` if none comes `within` so many seconds."""
     broker, topic = Broker(config), f"{config.mqtt.prefix}/{asset}"
     order = Control(command, secrets.token_hex(8), datetime.now(UTC))
     answered, retained, sent = asyncio.Queue[Receipt](), False, False
@@ -39,7 +39,7 @@ async def send_command(config: Config, asset: str, command: Instruction, patienc
                 answered.put_nowait(receipt)
 
     with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(patience):
+        async with asyncio.timeout(within):
             for delay in backoff():
                 (client := broker.client()).deliver_to(receive, MAX_PAYLOAD)
                 try:
@@ -63,6 +63,6 @@ async def send_command(config: Config, asset: str, command: Instruction, patienc
             f"`{command}` was not sent: no connection to the broker at {broker.url} ({problem}){danger}"
         )
     raise LinkError(
-        f"no monitor confirmed `{command}` for {asset!r} within {patience:g} s{danger}. Check that one watches this "
+        f"no monitor confirmed `{command}` for {asset!r} within {within:g} s{danger}. Check that one watches this "
         f"asset, that this account may write {topic}/control, and that the monitor's may write {topic}/receipt"
     )

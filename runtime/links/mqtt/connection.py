@@ -1,7 +1,7 @@
 """One MQTT connection: a paho client, driven from the event loop through its interface for external loops.
 
 aiomqtt does the same, but a service needs what it keeps private: messages without a queue, an end that
-sets off the will, and patience with an acknowledgement that waits behind a backlog. Its errors are used here.
+sets off the will, and no timeout for an acknowledgement that waits behind a backlog. Its errors are used here.
 """
 
 import asyncio
@@ -23,7 +23,7 @@ from .wire import plain_packet
 IN_FLIGHT = 100  # messages that may await the broker's acknowledgement
 _FILTERS = 8  # in one request; AWS IoT Core takes no more
 _REQUESTS = 8  # of those at a time
-_PATIENCE = 5.0  # seconds for the broker to answer
+_TIMEOUT = 5.0  # seconds for the broker to answer
 _STALLED = 0.5  # seconds for which the socket has not taken all that was ready
 _MOST_UNSENT = 8 << 20  # bytes
 _AT_ONCE = 2000  # messages that paho reads before the loop does anything else
@@ -190,7 +190,7 @@ class Client:
         """An acknowledgement may queue behind a backlog, so wait while messages from before it arrive."""
         heard, asked = None, time.monotonic()
         while heard != (heard := self._reads) and self.caught_up < asked + 1:
-            await asyncio.wait([answer, self._ended], timeout=_PATIENCE, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([answer, self._ended], timeout=_TIMEOUT, return_when=asyncio.FIRST_COMPLETED)
             if answer.done():
                 return answer.result()
             if self._ended.done():

@@ -71,7 +71,7 @@ class Uplink:
         self.tried, self.ready = asyncio.Event(), asyncio.Event()  # the first attempt is over; one succeeded
         self._gate.deaf = _ABSENT if _needs_broker(config, reached=supervisor.journal.commanded) else None
 
-    async def run(self, *, patient: bool) -> None:
+    async def run(self, *, wait_for_broker: bool) -> None:
         """Until cancelled. Only before the first success is a refusal, which waiting cannot cure, an error."""
         delays = backoff()
         while True:
@@ -81,7 +81,7 @@ class Uplink:
             try:
                 await self._session(client)
             except* aiomqtt.MqttError as errors:
-                self._complain(errors, client, patient)
+                self._complain(errors, client, wait_for_broker)
             finally:
                 if self._outbox.client:
                     self._flaps = 0 if time.monotonic() - began > _STEADY else self._flaps + 1
@@ -274,12 +274,12 @@ class Uplink:
             if not asset.rival or beat.monitor <= asset.rival[0]:
                 asset.rival = (beat.monitor, time.monotonic())
 
-    def _complain(self, error: BaseException, client: Client, patient: bool) -> None:
+    def _complain(self, error: BaseException, client: Client, wait_for_broker: bool) -> None:
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
         refusal = self._broker.refusal(error, client)
         absent = f"no connection to the broker at {self._broker.url}"
-        if not self.ready.is_set() and (refusal or not patient):
+        if not self.ready.is_set() and (refusal or not wait_for_broker):
             raise LinkError(refusal or f"{absent} ({error}); start it, or correct `url` in [mqtt]") from None
         if (refusal or absent) != self._complaint:
             _LOG.warning("%s; trying again until it answers", refusal or f"{absent} ({error})")

@@ -17,7 +17,7 @@ from cryptography.hazmat.primitives import serialization
 from ...config import Config
 from ...errors import InputError, LinkError
 
-PATIENCE = 5.0  # seconds for the server to answer
+TIMEOUT = 5.0  # seconds for the server to answer
 _SESSION = 30_000  # ms for which the server keeps a lost session; a PLC has room for few
 _PORT = 4840
 _DER = serialization.Encoding.DER
@@ -57,7 +57,7 @@ class Server:
 
     @contextlib.asynccontextmanager
     async def session(self) -> AsyncIterator[Client]:
-        client = Client(self.url, PATIENCE, watchdog_intervall=PATIENCE)
+        client = Client(self.url, TIMEOUT, watchdog_intervall=TIMEOUT)
         client.name = client.description = "probeloop"
         client.application_uri, client.product_uri, client.session_timeout = (
             self._uri,
@@ -94,7 +94,7 @@ class Server:
             return None
         endpoints = []
         with contextlib.suppress(Exception):
-            endpoints = await Client(self.url, PATIENCE).connect_and_get_server_endpoints()
+            endpoints = await Client(self.url, TIMEOUT).connect_and_get_server_endpoints()
         offers = {
             (
                 (each.SecurityPolicyUri or "").rpartition("#")[2].replace("_", ""),

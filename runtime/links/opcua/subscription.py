@@ -12,7 +12,7 @@ from asyncua.client.client import Client
 from asyncua.ua.attribute_ids import AttributeIds
 
 from .nodes import split_node
-from .server import PATIENCE
+from .server import TIMEOUT
 
 PUBLISHING = 0.05  # seconds between two messages from the server
 _KEEP_ALIVE = 0.25  # seconds after which it says that there is nothing new
@@ -53,7 +53,7 @@ class Subscription:
         )
         granted = await self.client.uaclient.create_subscription(wanted, self._receive)
         self._id, self.publishing = granted.SubscriptionId, granted.RevisedPublishingInterval / 1000
-        self._patience = PATIENCE + self.publishing * granted.RevisedMaxKeepAliveCount
+        self._longest_silence = TIMEOUT + self.publishing * granted.RevisedMaxKeepAliveCount
 
     async def resolve(self, node: str) -> ua.NodeId:
         """The null id if the server lacks the namespace. An index may change when the server restarts."""
@@ -98,7 +98,7 @@ class Subscription:
             await asyncio.sleep(_KEEP_ALIVE)
             await self.client.check_connection()
             # Judged as of the look before, so that a loop that was held up first reads what has come.
-            if looked - self._heard > self._patience:
+            if looked - self._heard > self._longest_silence:
                 raise TimeoutError
             looked = time.monotonic()
         raise ConnectionError(self._broken)

@@ -377,14 +377,14 @@ def test_two_shards_decide_as_one_and_each_asset_by_its_own_configuration(tmp_pa
 
 
 @pytest.mark.parametrize(("block", "joined"), [(10, 4), (25, 2), (50, 1)])
-def test_a_pressed_fleet_joins_blocks_but_keeps_time_to_plan(block, joined):
+def test_a_busy_fleet_joins_blocks_but_keeps_time_to_plan(block, joined):
     names = [f"a{k}" for k in range(100)]
     supervisor = Supervisor(bench(mqtt={"assets": names}), lambda _: None, Journal(None))
     for asset in supervisor.assets.values():
         asset.took(Samples(0, [0.0] * block, [0.0] * block), block, block, round_trip(len(names)))
     set_pace(supervisor)
     assert supervisor.scheduler.batch_delay == 0
-    supervisor.load.pressed = True
+    supervisor.load.batching = True
     set_pace(supervisor)
     waited, age = divmod(supervisor.scheduler.batch_delay, block / 100)
     assert waited + 1 == joined and age < asset.shelf_life / 4

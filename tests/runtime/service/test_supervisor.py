@@ -187,7 +187,7 @@ def test_a_queue_of_plans_is_an_overload_only_if_it_stays_very_long(seconds, ove
         load.spare = 0.9
         load.waited("planner", seconds)
         load.review(1.0)
-    assert load.overloaded == overloaded and not load.pressed
+    assert load.overloaded == overloaded and not load.batching
 
 
 def test_shards_share_out_the_assets_and_keep_groups_together():
