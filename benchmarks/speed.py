@@ -15,6 +15,7 @@ from bench import main, scenario, sized  # isort: skip
 import numpy as np
 from filterpy.kalman import KalmanFilter, MMAEFilterBank
 
+from probeloop.detectors.kalman.covariance import LONGEST_START
 from probeloop.runtime import Config, Monitor, Plan, Samples, load_config
 from probeloop.runtime.config import with_changes
 from probeloop.runtime.warm_up import warm_up
@@ -74,23 +75,22 @@ def listening() -> None:
         print(f"{name:18} {np.median(each) * 1e6:6.2f} µs, {ratio:.0f} times less than filterpy")
 
 
-def costs(config: Config, count: int) -> tuple[float, np.ndarray, np.ndarray]:
-    """Seconds for the set-up, and for each block's listening and re-plan in closed loop."""
+def costs(config: Config, count: int) -> tuple[float, float, float, np.ndarray]:
+    """Seconds until the first plan; a sample's listening before and after the gains settle; each re-plan."""
     start = time.process_time()
     loop = Loop(config, Actuator(config))
     loop.run(10)
-    setup, times = time.process_time() - start, []
-    loop.run(1000)
-    for _ in range(count):
+    ready, listening, plans = time.process_time() - start, [], []
+    for _ in range((settled := LONGEST_START // 10 + 1) + count):
         samples, start = loop.produce(10), time.process_time()
         loop.monitor.observe(samples)
-        middle = time.process_time()
+        listening.append(((middle := time.process_time()) - start) / 10)
         if task := loop.monitor.prepare():
             task.solve()
             plan = loop.monitor.commit(task)
-            times.append((middle - start, time.process_time() - middle))
+            plans.append(time.process_time() - middle)
             loop.dispatch([plan] if plan else [])
-    return setup, *np.array(times).T
+    return ready, float(np.mean(listening[:settled])), float(np.mean(listening[settled:])), np.array(plans)
 
 
 def slower(order: int, delay: float, tolerance: float, pace: float = 1.0) -> Config:
@@ -158,14 +158,15 @@ def replanning() -> None:
         ("order 6", slower(6, 0, 0), 200),
         ("delay of 30", slower(2, 0.3, 0), 200),
         ("both, tolerance", slower(6, 0.3, 0.1), 200),
+        ("delay of 100", slower(2, 1.0, 0.1), 200),
         ("slow plant", slower(4, 0.3, 0.1, 0.1), 200),
     ]:
-        setup, listen, plan = costs(config, sized(count, 50))
+        ready, at_first, later, plan = costs(config, sized(count, 50))
         median, p99 = np.percentile(plan, [50, 99]) * 1e3
         baseline = baseline or median
         print(
             f"{name:15} {median:.2f} ms ({median / baseline:.1f} x), p99 {p99:.2f} ms; "
-            f"listening {np.median(listen) * 1e5:.0f} µs a sample; ready in {setup:.2f} s"
+            f"listening {at_first * 1e6:.0f} µs a sample at first, then {later * 1e6:.0f}; ready in {ready:.2f} s"
         )
 
 

@@ -66,7 +66,7 @@ def _moved(model: Model, mode: Array, frequency: float, damping: float) -> Model
     old, new = np.poly(np.exp(mode)).real, np.poly(np.exp(np.roots(rates))).real
     system, states = np.block([[model.a, model.b], [model.c, model.d]]), model.states
     behind, delayed_input = _behind_delay(system, model)
-    a, drive = model.a[np.ix_(behind, behind)], system[:, delayed_input]
+    a, drive = model.a[behind][:, behind], system[:, delayed_input]
     left = np.linalg.svd(_polynomial(old, a))[0][:, -len(mode) :].T
     modal_a, modal_b = left @ a @ left.T, left @ drive[behind]
     direction = np.linalg.svd(modal_b)[2][:1].T
