@@ -81,4 +81,4 @@ def progress(label: str, total: float | None) -> Iterator[Callable[..., None]]:
         console=notes, transient=True, disable=not notes.is_terminal, redirect_stdout=results.is_terminal
     ) as bar:
         task = bar.add_task(label, total=total)
-        yield lambda amount=1: bar.advance(task, amount)
+        yield (lambda amount=1: None) if bar.disable else lambda amount=1: bar.advance(task, amount)

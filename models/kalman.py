@@ -63,6 +63,7 @@ def covariance_step(filters: Filters, factor: Array, y: Array, gains: Array, fol
     entries, weights, noise = filters
     outputs, states, sources = len(y), factor.shape[1], noise.shape[2]
     array, inverse = np.empty((outputs + states, states + sources + outputs)), np.zeros((outputs, outputs))
+    used = np.empty(array.shape[1], np.uint32)
     for f in range(len(factor)):
         array.fill(0.0)
         for e in range(len(entries)):
@@ -77,7 +78,7 @@ def covariance_step(filters: Filters, factor: Array, y: Array, gains: Array, fol
             if math.isnan(y[i]):  # it becomes pure noise of its own, which tells nothing of the state
                 for j in range(array.shape[1]):
                     array[i, j] = j == states + sources + i
-        _triangularise(array)
+        _triangularise(array, used)
         for i in range(outputs):
             for j in range(i + 1):
                 rest = 1.0 if i == j else 0.0
@@ -98,14 +99,13 @@ def covariance_step(filters: Filters, factor: Array, y: Array, gains: Array, fol
 
 
 @compiled
-def _triangularise(array: Array) -> None:
+def _triangularise(array: Array, used: Array) -> None:
     """Householder reflections from the right, in place, until the array is lower triangular.
 
     The row of a state that is known exactly, as those of a delay are, is empty and gets no column.
-    So few columns are in use, and each reflection touches only those.
+    So few columns are in use, and each reflection touches only those, which it lists in `used`.
     """
     (rows, columns), pivot = array.shape, 0
-    used = np.empty(columns, np.uint32)
     for i in range(rows):
         square, count, used[0] = 0.0, 1, pivot
         for j in range(pivot + 1, columns):

@@ -96,8 +96,8 @@ def observability(a: Array, c: Array, samples: int) -> Array:
     """The paper's Ψ = [c; c a; …], of shape (samples × outputs, states)."""
     rows = [c]
     for _ in range(samples - 1):
-        rows.append(rows[-1] @ a)
-    return np.vstack(rows)
+        rows.append(rows[-1].dot(a))
+    return np.concatenate(rows)
 
 
 def unknown_state(a: Array, c: Array, output_noise: Array, state_noise: Array) -> Array:

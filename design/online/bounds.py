@@ -20,7 +20,7 @@ class Command(NamedTuple):
 
     def path(self, first: int, count: int) -> Array:
         """The command `first`, `first` + 1, … samples after the last one, (count, inputs)."""
-        return self.level + np.minimum(np.arange(first, first + count), self.reach)[:, None] * self.slope
+        return _path(first, count, *self)
 
 
 class ProbeBounds(NamedTuple):
@@ -56,6 +56,15 @@ def run_out(probe: Array, limits: Limits, command: Command, first: int) -> Array
     """The quickest way from `probe` to zero, starting `first` samples after the last one received."""
     moving = max(command.reach - first + 1, 0)  # samples in which the command takes its share of the rate
     return _run_out(probe, limits.fastest, limits.input_step, command.slope, moving)
+
+
+@compiled
+def _path(first: int, count: int, level: Array, slope: Array, reach: int) -> Array:
+    path = np.empty((count, len(level)))
+    for k in range(count):
+        for i in range(len(level)):
+            path[k, i] = level[i] + min(first + k, reach) * slope[i]
+    return path
 
 
 @compiled

@@ -63,13 +63,16 @@ class Motion:
 @compiled
 def _moved(inputs: Array, count: int, least: Array, most: Array) -> Array:
     marks, window = np.empty(count, dtype=np.bool_), len(inputs) - count + 1
+    any_will_do = least.max() == 0
     for k in range(count):
-        enough, too_much = least.max() == 0, False
+        enough, too_much = any_will_do, False
         for i in range(inputs.shape[1]):
             low, high = math.inf, -math.inf
-            for row in range(k, k + window):  # comparisons with a missing value are false
+            for row in range(k + window - 1, k - 1, -1):  # comparisons with a missing value are false
                 low = inputs[row, i] if inputs[row, i] < low else low
                 high = inputs[row, i] if inputs[row, i] > high else high
+                if most[i] == math.inf and high - low >= least[i]:  # older samples cannot change the answer
+                    break
             enough, too_much = enough or 0 < least[i] <= high - low, too_much or high - low > most[i]
         marks[k] = enough and not too_much
     return marks

@@ -16,7 +16,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...models.model import Array, integrates
+from ...models.model import Array
 from .. import tuning
 from ..findings import OFFSET, Event, Finding
 from ..kalman.bank import BankState
@@ -242,7 +242,7 @@ class DetectionIsolation:
         allowed = tuning.SMALLEST_OFFSET * healthy.noise_sd + self._hypotheses.healthy_radius(shift)
         allowed += 0.0 if self._learned else tuning.STATED_OFFSETS * healthy.offset_sd
         beyond = (np.abs(shift[0]) - allowed) / (bank.offset_sd(state)[0] * self._settings.sigma_bar)
-        if integrates(self._hypotheses.models[0]) or (beyond < tuning.OFFSET_GONE).all():
+        if self._hypotheses.hides_offsets or (beyond < tuning.OFFSET_GONE).all():
             self.finding, self._ever_cleared = Finding(Event.RECOVERED, self._names[:1]), True
             self._go(Trigger.HEALTH_FITS, now)
         elif self.phase is Phase.ISOLATING and beyond.max() > tuning.OFFSET_PROVED:

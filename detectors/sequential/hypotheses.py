@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models.compare import peak_gain, response_distance
-from ...models.model import Array, Model
+from ...models.model import Array, Model, integrates
 from ...models.variants import gain_varies, variants
 from .. import tuning
 from ..kalman.bank import KalmanBank
@@ -79,6 +79,7 @@ class Hypotheses:
         self.growing = KalmanBank([model for _, model in grown]) if grown and self.listed > 2 else None
         self.grows_into = [index for index, _ in grown]
         self.healthy = KalmanBank(self.models[:1])
+        self.hides_offsets = integrates(self.models[0])
 
     def healthy_radius(self, values: Array) -> Array:
         """How far the healthy condition's value moves within its tolerance, from each filter's (filters, outputs)."""

@@ -93,11 +93,13 @@ class Prober:
         if demand.effort in (Effort.REST, Effort.HOLD) and self._timeline.end <= seq:
             return None
         grid = self._precomputed.grid(lead)
-        usual = self._precomputed.stored is None and self._expectation.stays_within(self._roomy, grid.reach)
-        if usual and not self._due(demand.effort, last, seq, grid.spacing, fits=True):
-            return (
-                None  # far from the actuator's limits, which is nearly always, nothing else calls for a plan
-            )
+        # Far from the actuator's limits, which is nearly always, nothing but the demand calls for a plan.
+        if (
+            self._precomputed.stored is None
+            and not self._due(demand.effort, last, seq, grid.spacing, fits=True)
+            and self._expectation.stays_within(self._roomy, grid.reach)
+        ):
+            return None
         command = self._expectation.command(grid.reach)
         probe = self._timeline.between(last, max(self._timeline.end, seq))
         room, start = probe_bounds(self._precomputed.limits, command), probe[lead - 1]

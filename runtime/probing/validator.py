@@ -18,12 +18,13 @@ class PlanValidator:
 
     def __init__(self, config: Config, precomputed: Precomputed, warn: Callable[[str, str], None]) -> None:
         self._guard, self._precomputed, self._warn = Guard(config), precomputed, warn
+        self._amplitude = precomputed.limits.amplitude.tolist()
 
     def clear(self, designed: Array, outlook: Outlook) -> tuple[Array, str | None]:
         """The plan with its way back to zero, and why it may not leave, if so."""
         limits, lead = self._precomputed.limits, len(outlook.committed) + 1
         end = designed[-1] if len(designed) else outlook.start
-        if not (np.abs(end) <= limits.amplitude).all():
+        if not all(abs(value) <= most for value, most in zip(end.tolist(), self._amplitude, strict=False)):
             return designed, "ends outside `amplitude`"
         values = np.concatenate([designed, run_out(end, limits, outlook.command, lead + len(designed))])
         if (objection := self._objection(values, outlook)) or not self._precomputed.budget:

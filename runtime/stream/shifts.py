@@ -14,6 +14,7 @@ from .responses import filled_in, is_stable, matrices, simulate
 
 _ONSETS = 48  # times at which a fault is tried to have begun, a tenth of their age apart
 _WORN = (0.25, 0.5, 0.7, 0.85)  # shares of the way to a fault
+_LARGEST_SIZE = 1.3  # of a fault, over the listed one
 _DECISIVE = 16.0  # variances of the noise, or twice the nats, by which a shift must beat every fault
 _BATCH = 10  # samples whose errors are summed, to see how far they are from independent
 _SPARE = 1.4  # times the white noise that is measured in an error: what it may be without any misfit
@@ -114,18 +115,28 @@ def _shift(
         cost, noise = errors @ errors, len(errors) * min(noise_of(errors), errors.std()) ** 2
         if cost > len(errors) * largest**2:
             continue
-        changes = _beyond(unknown[overlap], np.vstack([fault.changes() for fault in faults])[:, overlap])
-        unshifted = _beyond(unknown[overlap], (y - healthy)[overlap])
-        powers, matches = (changes**2).sum(axis=1) + 1e-300, changes @ unshifted
-        sizes = np.clip(matches / powers, 0.0, 1.3)
-        rival = unshifted @ unshifted + (sizes**2 * powers - 2 * sizes * matches).min()
         batches = errors[: len(errors) // _BATCH * _BATCH].reshape(-1, _BATCH).sum(axis=1)
         variance = max(cost / len(errors), batches @ batches / len(batches) / _BATCH)
         variance *= count / len(overlap)  # a large shift has fewer samples to answer for
-        closely = not margin or cost - _SPARE * noise < _MISFIT * max(rival - _SPARE * noise, 0)
-        if closely and cost + margin * variance < rival:
+        # What health, and then every fault, must leave unexplained.
+        least = cost + margin * variance
+        if margin:
+            least = max(least, _SPARE * noise + (cost - _SPARE * noise) / _MISFIT)
+        unshifted = _beyond(unknown[overlap], (y - healthy)[overlap])
+        spare = unshifted @ unshifted - least
+        if spare > 0 and all(
+            _explained(unshifted, _beyond(unknown[overlap], fault.changes()[:, overlap])) < spare
+            for fault in faults
+        ):
             return shift
     return 0
+
+
+def _explained(errors: Array, changes: Array) -> float:
+    """By how much the best of the changes (any, samples), at its best size, lowers the errors' sum of squares."""
+    powers, matches = (changes**2).sum(axis=1) + 1e-300, changes @ errors
+    sizes = np.clip(matches / powers, 0.0, _LARGEST_SIZE)
+    return float((2 * sizes * matches - sizes**2 * powers).max())
 
 
 def _beyond(regressors: Array, signals: Array) -> Array:
