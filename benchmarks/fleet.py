@@ -117,11 +117,12 @@ def first_alarms(farm: Farm) -> tuple[dict[int, float], int]:
     """By the asset's number, the seconds from its fault to its alarm; and the number of false alarms."""
     delays, false, plants = {}, 0, farm.plants
     for number, name in enumerate(farm.names):
-        if alarms := [status.seq for status in farm.statuses[name] if status.state in ALARMS]:
-            if plants.fault[number] and alarms[0] >= plants.onset[number]:
-                delays[number] = (alarms[0] - plants.onset[number]) * plants.sample_time
+        if alarms := [status for status in farm.statuses[name] if status.state in ALARMS]:
+            if plants.fault[number] and alarms[0].seq >= plants.onset[number]:
+                delays[number] = (alarms[0].seq - plants.onset[number]) * plants.sample_time
             else:
                 false += 1
+                print(f"  false alarm of {name} at sample {alarms[0].seq}: {alarms[0].reason}")
     median, p95 = np.percentile([*delays.values()] or [np.nan], [50, 95])
     usual, longest = np.percentile(farm.waits or [np.nan], [50, 100])
     print(
